@@ -4,7 +4,7 @@ import { backUp } from '../archive/backup/back-up.js';
 import { openBackup, restore } from '../archive/backup/restore.js';
 import { Problem } from '../common/errors.js';
 import { counted, formatSize, printFinding, withByteProgress } from './reports.js';
-import { withArchive, withArchiveAsItIs } from './with-archive.js';
+import { withArchiveAsItIs, withExistingArchive } from './with-archive.js';
 
 const BACKUP_HELP = `
 The server may go on running. Only blobs that the folder lacks are copied, and
@@ -23,7 +23,7 @@ with the passwords that they had. See docs/backup.md.`;
 
 async function backUpTo(folder: string, options: { check?: boolean; takeOver?: boolean }): Promise<void> {
     const { check = false, takeOver = false } = options;
-    const { blobCount, copiedCount, copiedBytes, damagedCount } = await withArchive((archive) =>
+    const { blobCount, copiedCount, copiedBytes, damagedCount } = await withExistingArchive((archive) =>
         withByteProgress('Backing up', (meter) =>
             backUp(archive, resolve(folder), { check, takeOver, meter, onDamage: printFinding }),
         ),

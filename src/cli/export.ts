@@ -3,7 +3,7 @@ import type { Command } from 'commander';
 import { exportProject } from '../archive/export/export-project.js';
 import { Problem } from '../common/errors.js';
 import { counted, formatSize, say, withByteProgress } from './reports.js';
-import { withArchive } from './with-archive.js';
+import { withExistingArchive } from './with-archive.js';
 
 const HELP = `
 It writes folders by label, a JSON file for each record (with visits, instruments,
@@ -15,7 +15,7 @@ left out, and the rest is exported. See docs/backup.md.`;
 
 async function exportTo(project: string, folder: string): Promise<void> {
     const onDamage = (path: string, message: string): void => say(`${message}\n  ${path}`);
-    const { fileCount, byteCount, damagedCount } = await withArchive((archive) =>
+    const { fileCount, byteCount, damagedCount } = await withExistingArchive((archive) =>
         withByteProgress('Exporting', (meter) =>
             exportProject(archive, { project, folder: resolve(folder) }, { meter, onDamage }),
         ),

@@ -7,7 +7,7 @@ import { TRASH_DAYS, type TrashEntry } from '../catalog/trash/entries.js';
 import { Problem } from '../common/errors.js';
 import { withProgress } from './progress.js';
 import { counted, printFiles, say } from './reports.js';
-import { withArchive } from './with-archive.js';
+import { withExistingArchive } from './with-archive.js';
 
 const HELP = `
 With no option, it destroys what has been in the trash for ${TRASH_DAYS} days. Options
@@ -85,5 +85,5 @@ export function addPurgeCommand(program: Command): void {
         .option('--project <id>', "only this project's entries")
         .option('--dry-run', 'say what would be destroyed, and change nothing')
         .addHelpText('after', HELP)
-        .action((options: PurgeOptions) => withArchive((archive) => purge(archive, options)));
+        .action((options: PurgeOptions) => withExistingArchive((archive) => purge(archive, options)));
 }

@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { verifyArchive } from '../archive/operations/verify.js';
 import { Problem } from '../common/errors.js';
 import { counted, formatSize, printFinding, withByteProgress } from './reports.js';
-import { withArchive } from './with-archive.js';
+import { withExistingArchive } from './with-archive.js';
 
 const HELP = `
 Each missing or damaged blob is printed with every file that has its bytes, in
@@ -12,7 +12,7 @@ Exits with 1 if a blob is damaged or the store is out of reach. Orphans (stored
 blobs that the catalog does not know) are counted, and are no failure.`;
 
 async function verify({ damaged = false }: { damaged?: boolean }): Promise<void> {
-    const { blobCount, byteCount, damagedCount, orphanCount } = await withArchive((archive) =>
+    const { blobCount, byteCount, damagedCount, orphanCount } = await withExistingArchive((archive) =>
         withByteProgress('Verifying', (meter) =>
             verifyArchive(archive, { suspectsOnly: damaged, meter, onDamage: printFinding }),
         ),

@@ -1,4 +1,5 @@
 import { execFileSync } from 'node:child_process';
+import { existsSync } from 'node:fs';
 import { mkdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import fc from 'fast-check';
@@ -24,6 +25,15 @@ function verifyThrough(read) {
     const value = (blob) => read(blob, () => store.read(blob));
     return verifyArchive({ ...fornix.archive, store: Object.create(store, { read: { value } }) }, silent);
 }
+
+it('refuses to verify, back up, export or purge where there is no archive, and makes none', async () => {
+    const settings = { FORNIX_DATA: at('mistyped') };
+    const commands = [['verify'], ['backup', at('nightly')], ['export', 'pilot', at('nightly')], ['purge']];
+    for (const outcome of await Promise.all(commands.map((parameters) => command(parameters, settings)))) {
+        expect(outcome).toEqual({ code: 1, output: expect.stringContaining(`no archive in ${at('mistyped')}`) });
+    }
+    expect([at('mistyped'), at('nightly')].filter(existsSync)).toEqual([]);
+});
 
 describe('fornix verify', () => {
     it('names every file of a blob with a flipped byte, and passes once only an orphan is left', async () => {
