@@ -164,6 +164,15 @@ describe('users', () => {
         await clientOf(fornix.url, user.login, 'new').get('/data/auth').expect(200);
     });
 
+    it("checks an administrator's current password only if it is sent", async () => {
+        const user = await fornix.user();
+        const self = `/xapi/users/${user.login}`;
+        await fornix.admin.put(self).send({ admin: true }).expect(200);
+        await user.put(self).send({ password: 'new', currentPassword: 'no' }).expect(403);
+        await user.put(self).send({ password: 'new', admin: false }).expect(200);
+        await clientOf(fornix.url, user.login, 'new').get('/data/auth').expect(200);
+    });
+
     it('keeps the last administrator', async () => {
         await fornix.admin.put('/xapi/users/admin/enabled/false').expect(409);
         await fornix.admin.put('/xapi/users/admin').send({ admin: false }).expect(409);

@@ -56,7 +56,7 @@ async function confirmPassword(archive: Archive, req: Request, given: string | u
     await checkPassword(archive, req, actorOf(req).login, given).catch((error: unknown) => {
         // A 401 would tell the client that its login had ended.
         const isWrong = error instanceof Problem && error.kind === 'unauthenticated';
-        throw isWrong ? new Problem('forbidden', 'currentPassword is wrong.') : error;
+        throw isWrong ? new Problem('forbidden', 'The current password is wrong.') : error;
     });
 }
 
@@ -92,7 +92,9 @@ export function addUserRoutes(router: Router, archive: Archive): void {
         if (login !== actor.login) requireAdmin(actor);
         const user = await readJsonBody(req, userChangesSchema);
         if ((user.admin ?? user.enabled ?? user.verified) !== undefined) requireAdmin(actor);
-        if (user.password !== undefined && !actor.isAdmin) {
+        // Administrators' scripts send none. One that is sent for their own account, as by the web app, must be right.
+        const isConfirming = !actor.isAdmin || (login === actor.login && user.currentPassword !== undefined);
+        if (user.password !== undefined && isConfirming) {
             await confirmPassword(archive, req, user.currentPassword);
         }
         const passwordHash = user.password === undefined ? undefined : await hashPassword(user.password);

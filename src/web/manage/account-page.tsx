@@ -7,7 +7,7 @@ import { CardForm, type Pane, Panes } from './panes.js';
 import { TokensPane } from './tokens-pane.js';
 
 function ProfilePane(): ReactNode {
-    const { login, firstName, lastName, email, isAdmin } = useUser();
+    const { login, firstName, lastName, email } = useUser();
     const save = (json: object): Promise<unknown> => request(path`/xapi/users/${login}`, { method: 'PUT', json });
     async function changePassword({ currentPassword, password = '', again }: Record<string, string>): Promise<void> {
         if (password !== again) throw new Error('The two new passwords differ.');
@@ -40,14 +40,12 @@ function ProfilePane(): ReactNode {
             >
                 <p className="muted">A new password ends your tokens and your logins elsewhere.</p>
                 <input hidden readOnly autoComplete="username" value={login} />
-                {!isAdmin && (
-                    <TextField
-                        label="Current password"
-                        name="currentPassword"
-                        {...secret}
-                        autoComplete="current-password"
-                    />
-                )}
+                <TextField
+                    label="Current password"
+                    name="currentPassword"
+                    {...secret}
+                    autoComplete="current-password"
+                />
                 <div className="field-grid">
                     <TextField label="New password" name="password" {...secret} />
                     <TextField label="New password again" name="again" {...secret} />
