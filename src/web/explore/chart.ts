@@ -39,6 +39,14 @@ export function shortened(text: string, length: number): string {
     return text.length > length ? `${text.slice(0, length - 1)}…` : text;
 }
 
+/** On an axis whose ends coincide, Plot draws every box and column at full height. This gives such an axis room. */
+export function roomAround(values: number[], margin?: number): { domain?: [number, number] } {
+    const [first = 0] = values;
+    if (values.some((value) => value !== first)) return {};
+    const room = margin ?? (Math.abs(first) / 2 || 1);
+    return { domain: [first - room, first + room] };
+}
+
 export function frameOf(width: number): PlotOptions {
     return { width, height: 400, marginLeft: 72, marginRight: 24, marginTop: 48, marginBottom: 52 };
 }

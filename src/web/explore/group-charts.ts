@@ -1,6 +1,6 @@
 import * as Plot from '@observablehq/plot';
 import { countOf } from '../kit/index.js';
-import { type Chart, colorAt, frameOf, shortened } from './chart.js';
+import { type Chart, colorAt, frameOf, roomAround, shortened } from './chart.js';
 import { countText, type Layout, layoutOf, type Point } from './group-layout.js';
 import { pieChart } from './pie-chart.js';
 import type { Group, Result } from './results.js';
@@ -13,8 +13,9 @@ const [SLOT, CHARACTER] = [38, 7];
 const color = ({ series }: Point): string => colorAt(series);
 const wholeTicks = (tick: number): string => (Number.isInteger(tick) ? String(tick) : '');
 
-function valueAxis({ valueTitle, isCount }: Layout): Plot.ScaleOptions {
+function valueAxis({ points, valueTitle, isCount }: Layout, alsoShown: number[] = []): Plot.ScaleOptions {
     return {
+        ...roomAround([...alsoShown, ...points.flatMap(({ numbers }) => numbers)]),
         label: valueTitle,
         labelArrow: 'none',
         nice: true,
@@ -66,7 +67,7 @@ function sideBySide(layout: Layout, available: number, isBox: boolean): Plot.Plo
             paddingInner: 0.15,
             paddingOuter: seriesLabels.length > 1 ? 0.1 : 0.3,
         },
-        y: valueAxis(layout),
+        y: valueAxis(layout, isBox ? [] : [0]),
         marks: [
             ...shapes,
             Plot.text(points, {
@@ -127,7 +128,9 @@ export function groupChart(result: Result, groups: Group[], index: number): Char
     const key =
         view === 'boxplot' ? ' A box spans the quartiles around the median, and its whiskers reach the extremes.' : '';
     const chart = {
-        title: layout.valueTitle + (grouping.length > 0 ? ` by ${grouping.map(nameOf).join(' and ')}` : ''),
+        title:
+            layout.valueTitle +
+            (grouping.length > 0 ? ` by ${new Intl.ListFormat('en-GB').format(grouping.map(nameOf))}` : ''),
         caption: `${countOf(visits, 'visit')}${measures.length > 0 ? ' with a value' : ''}.${key}`,
     };
     if (layout.points.length === 0) return { ...chart, caption: '', obstacle: 'None of these visits has a value.' };

@@ -1,12 +1,13 @@
 import * as Plot from '@observablehq/plot';
 import { countOf, formatCount } from '../kit/index.js';
-import { type Chart, colorAt, frameOf, shortened } from './chart.js';
+import { type Chart, colorAt, frameOf, roomAround, shortened } from './chart.js';
 import { inOrder, type Result } from './results.js';
 import { nameOf, valueText, type Variable, withUnits } from './variables.js';
 
 /** More dots than this make the page slow, and the picture no clearer. */
 const MAX_DOTS = 5000;
 const MAX_COLORS = 30;
+const WEEK_MILLISECONDS = 7 * 24 * 3600 * 1000;
 
 function isContinuous({ type }: Variable): boolean {
     return type !== 'T' && type !== 'B';
@@ -51,7 +52,15 @@ export function scatterChart({ dataset: { data }, length, grouping }: Result, ac
         labelArrow: 'none',
         grid: true,
         ...(isContinuous(variable)
-            ? { nice: true, inset: 8 }
+            ? {
+                  nice: true,
+                  inset: 8,
+                  type: variable.type === 'D' ? 'utc' : 'linear',
+                  ...roomAround(
+                      drawn.map(position(variable)).map(Number),
+                      variable.type === 'D' ? WEEK_MILLISECONDS : undefined,
+                  ),
+              }
             : {
                   type: 'point',
                   tickFormat: (text: string) => shortened(text, 20),
@@ -70,7 +79,7 @@ export function scatterChart({ dataset: { data }, length, grouping }: Result, ac
         title,
         caption: [
             `${countOf(rows.length, 'visit')} with both values.`,
-            length > rows.length && `${formatCount(length - rows.length)} more lack one.`,
+            length > rows.length && `${countOf(length - rows.length, 'more lacks', 'more lack')} one.`,
             stride > 1 && `An even sample of ${formatCount(MAX_DOTS)} is drawn; the table and the CSV have all.`,
         ]
             .filter(Boolean)

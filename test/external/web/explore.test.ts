@@ -90,13 +90,22 @@ it('draws the five plots of chosen variables, with their counts', async () => {
     await page.getByText('needs two variables').waitFor();
     await add(page, 'Add variables', 'pack_years');
     await press(page, 'Done');
-    await page.getByText('5 visits with both values. 1 more lack one.').waitFor();
+    await page.getByText('5 visits with both values. 1 more lacks one.').waitFor();
     await expectTexts(page.locator('.legend > span'), [
         'Cohort, Do you smoke?',
         `${MARKUP}, Yes (n = 1)`,
         'a.1, Yes (n = 4)',
     ]);
     await expectAccessible(page);
+});
+
+it('draws no spread where all values are the same', async () => {
+    const page = await open('/ui/explore?view=boxplot&variables=form.intake.packs');
+    await page.getByText('6 visits with a value').waitFor();
+    const boxes = page.locator('figure g[aria-label="bar"] rect');
+    const heights = () => boxes.evaluateAll((all) => all.map((box) => box.getAttribute('height')));
+    await expect.poll(heights, { timeout: 30_000 }).toEqual(['0', '0']);
+    expect(await page.locator('figure g[aria-label="y-axis tick label"] text').allTextContents()).toContain('1.0');
 });
 
 it('filters with every operator, keeps it all in the address, and downloads the same rows', async () => {
