@@ -5,7 +5,6 @@ import { useGet } from '../client/queries.js';
 import { path } from '../client/request.js';
 import {
     Breadcrumbs,
-    Button,
     ButtonLink,
     countOf,
     EmptyState,
@@ -46,9 +45,9 @@ function NoScan({ project, queue, onRestart }: { project: string; queue: Queue; 
             actions={
                 <>
                     {skipped > 0 && (
-                        <Button variant="primary" onClick={onRestart}>
+                        <KeyButton letter="R" variant="primary" isReady={!queue.isSaving} onPress={onRestart}>
                             Go through the {countOf(skipped, 'skipped scan')}
-                        </Button>
+                        </KeyButton>
                     )}
                     <ButtonLink to={links.project(project)}>Go to the sessions</ButtonLink>
                 </>

@@ -87,7 +87,8 @@ it('judges scans by key with undo and skip, shows a caveat of the protocol, and 
     await press('f', 1);
     await press('s', 2);
     await press('p', 3);
-    await button(page, 'Go through the 1 skipped scan').click();
+    await button(page, 'Go through the 1 skipped scan').and(page.locator('[aria-disabled=false]')).waitFor();
+    await page.keyboard.press('r');
     await page.getByText('1 to go').waitFor();
     expect(await verdicts()).toEqual([
         ['Fail', 'puffs'],
@@ -292,9 +293,14 @@ it('lets an administrator add a site and a user and verify, and the user change 
     await page.getByText('No file is known to be damaged.').waitFor();
     await expectAccessible(page);
 
-    const own = await open('/ui/account', { login: 'newcomer' });
-    await own.getByLabel('Current password').fill(PASSWORD);
+    // Administrators too must know the password that they replace.
+    await fornix.admin.put('/xapi/users/newcomer').send({ admin: true }).expect(200);
+    const own = await open('/ui/account', { login: 'newcomer', refusals: [403] });
+    await own.getByLabel('Current password').fill('a guess');
     for (const field of await own.getByLabel('New password').all()) await field.fill('battery staple');
+    await own.keyboard.press('Enter');
+    await own.getByText('The current password is wrong.').waitFor();
+    await own.getByLabel('Current password').fill(PASSWORD);
     await own.keyboard.press('Enter');
     await own.getByText('Changed your password.').waitFor();
     await clientOf(fornix.url, 'newcomer', 'battery staple').get('/fornix/me').expect(200);
