@@ -7,7 +7,7 @@ import { FormSheet, usePaging } from './form-sheet.js';
 import { HistoryDialog } from './history-dialog.js';
 import { LeaveGuard } from './leave-guard.js';
 import { controlId } from './question.js';
-import { flagKey } from './questions.js';
+import { flagKey, labelOf } from './questions.js';
 import type { Entry } from './records.js';
 import { type Editor, useEditor } from './use-editor.js';
 
@@ -110,6 +110,23 @@ function SaveBar({ editor, isComplete }: { editor: Editor; isComplete: boolean }
     );
 }
 
+/** Conflicts are resolved one question at a time, and forms change, so a complete entry can come to break a rule. */
+function UnmetNotice({ form, unmet }: { form: Form; unmet: ReadonlyMap<string, string> }): ReactNode {
+    if (unmet.size === 0) return null;
+    return (
+        <Notice tone="warning">
+            This entry is complete, but no longer meets the rules of its form. It must be reopened to mend:
+            <ul>
+                {[...unmet].map(([name, message]) => (
+                    <li key={name}>
+                        {labelOf(form, name)}: {message}
+                    </li>
+                ))}
+            </ul>
+        </Notice>
+    );
+}
+
 export function EntryEditor({ form, entry }: { form: Form; entry: Entry }): ReactNode {
     const paging = usePaging(form);
     const editor = useEditor(form, entry, paging.goTo);
@@ -145,6 +162,9 @@ export function EntryEditor({ form, entry }: { form: Form; entry: Entry }): Reac
             )}
             {isComplete && draft.size > 0 && !pending && (
                 <Notice tone="warning">The entry is complete now. Reopen it to save your changes.</Notice>
+            )}
+            {isComplete && draft.size === 0 && entry.flags.Administration === 'All' && (
+                <UnmetNotice form={form} unmet={editor.review.unmet} />
             )}
             <form
                 className="entry"

@@ -203,6 +203,22 @@ it('keeps a double entry blind, and lets an owner resolve its conflicts', async 
     await expectTexts(page.getByRole('dialog').locator('td:last-child'), ['Empty', '4711', 'Not answered']);
 });
 
+it('warns of a complete entry whose resolved conflicts break a rule', async () => {
+    const entry = await newEntry();
+    const { commentId } = await entry.read();
+    const flags = { Data_entry: 'Complete', Administration: 'All' };
+    await entry.save({ values: { smokes: 'yes', packs: 1, years: 2, sleep: '2' }, flags });
+    const second = { values: { smokes: 'no', years: 2, sleep: '2' }, flags };
+    await fornix.admin.patch(`/fornix/entries/DDE_${commentId}`).send(second).expect(200);
+    for (const { id, field } of (await fornix.admin.get(`/fornix/entries/${commentId}/conflicts`)).body.conflicts) {
+        const choice = field === 'packs' ? 'first' : 'second';
+        await fornix.admin.post(`/fornix/conflicts/${id}/resolve`).send({ choice }).expect(200);
+    }
+    const page = await open(entry.view);
+    await see(page, 'Packs a day: Only for smokers');
+    await expectAccessible(page);
+});
+
 it('shows a collaborator the answers, and nothing to change them with', async () => {
     const entry = await newEntry();
     await entry.save({ values: { smokes: 'no' } });
