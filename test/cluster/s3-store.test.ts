@@ -129,8 +129,17 @@ describe('the S3 store', () => {
 
     it('names a wrong key as the cause', async () => {
         const { store } = await openS3Store({ environment: { AWS_SECRET_ACCESS_KEY: 'wrong' } });
-        await expect(store.readOwner()).rejects.toThrow('SignatureDoesNotMatch');
+        await expect(store.readOwner()).rejects.toThrow('(SignatureDoesNotMatch). Check AWS_SECRET_ACCESS_KEY.');
     });
+
+    it.each(['127.0.0.1:1', 'localhost:1', 'http://'])(
+        'refuses the endpoint %s, and names the setting',
+        async (url) => {
+            await expect(openS3Store({ environment: { AWS_ENDPOINT_URL: url } })).rejects.toThrow(
+                'AWS_ENDPOINT_URL must be',
+            );
+        },
+    );
 
     it('keeps local copies while they are in use, and no more than its bound afterwards', async () => {
         const { store, workspace } = await openS3Store({ maxBytes: 250 });

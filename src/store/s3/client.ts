@@ -2,8 +2,27 @@ import { S3, S3ServiceException } from '@aws-sdk/client-s3';
 import { errorCode, Problem } from '../../common/errors.js';
 import { explainWriteError } from '../disk.js';
 
+/** What to look at, for the refusals that a wrong setting brings. */
+const ADVICE = new Map([
+    ['NoSuchBucket', 'Make the bucket, or check FORNIX_STORE.'],
+    ['InvalidAccessKeyId', 'Check AWS_ACCESS_KEY_ID.'],
+    ['SignatureDoesNotMatch', 'Check AWS_SECRET_ACCESS_KEY.'],
+    ['AccessDenied', 'The key needs the rights that docs/cluster.md lists.'],
+    ['PermanentRedirect', 'Check AWS_REGION.'],
+    ['AuthorizationHeaderMalformed', 'Check AWS_REGION.'],
+    ['RequestTimeTooSkewed', "Check this machine's clock."],
+]);
+
+function endpointIn(environment: NodeJS.ProcessEnv): string | undefined {
+    const name = ['AWS_ENDPOINT_URL_S3', 'AWS_ENDPOINT_URL'].find((each) => environment[each]);
+    if (!name) return undefined;
+    const endpoint = environment[name] ?? '';
+    if (/^https?:\/\//i.test(endpoint) && URL.canParse(endpoint)) return endpoint;
+    throw new Problem('invalid', `${name} must be a URL such as https://s3.example.org.`);
+}
+
 export function connect(environment: NodeJS.ProcessEnv): S3 {
-    const endpoint = environment.AWS_ENDPOINT_URL_S3 || environment.AWS_ENDPOINT_URL || undefined;
+    const endpoint = endpointIn(environment);
     const { AWS_ACCESS_KEY_ID: accessKeyId, AWS_SECRET_ACCESS_KEY: secretAccessKey } = environment;
     // It warns that later versions need a newer Node, in lines that would break up a JSON log. Ours is pinned.
     process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true';
@@ -50,7 +69,12 @@ export function explainFailure(error: unknown): never {
     }
     const reason = refusal ?? errorCode(error) ?? (error instanceof Error ? error.name : 'no answer');
     const fault = refusal ? 'refuses requests' : 'cannot be reached';
-    throw new Problem('unavailable', `The S3 store ${fault} (${reason}).`, { cause: error });
+    // The client's complaint of this has neither a name nor a code.
+    const lacksRegion = error instanceof Error && error.message === 'Region is missing';
+    const advice = lacksRegion ? 'Set AWS_REGION.' : ADVICE.get(reason);
+    throw new Problem('unavailable', `The S3 store ${fault} (${reason}).${advice ? ` ${advice}` : ''}`, {
+        cause: error,
+    });
 }
 
 export function unlessRefused(refusal: string): (error: unknown) => undefined {
