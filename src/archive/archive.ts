@@ -5,7 +5,7 @@ import { CredentialChecker } from '../catalog/accounts/credentials.js';
 import { hashPassword, randomSecret } from '../catalog/accounts/secrets.js';
 import { SYSTEM } from '../catalog/audit.js';
 import { findDestroyedBlobs } from '../catalog/files/blob-removal.js';
-import { errorCode, errorMessage, Problem } from '../common/errors.js';
+import { errorCode, errorMessage, isProblem, Problem } from '../common/errors.js';
 import type { Log } from '../common/log.js';
 import type { Database } from '../database/database.js';
 import { type Connection, openDatabase } from '../database/open.js';
@@ -98,7 +98,7 @@ export async function ensureFirstAdmin({ db, settings }: Archive): Promise<strin
         await db.transaction((tx) => createAccount(tx, SYSTEM, FIRST_ADMIN, { passwordHash, isAdmin: true }));
     } catch (error) {
         // A process that started at the same moment was first.
-        if (error instanceof Problem && error.kind === 'conflict') return undefined;
+        if (isProblem(error, 'conflict')) return undefined;
         throw error;
     }
     return settings.adminPassword === undefined ? password : undefined;

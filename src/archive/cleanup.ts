@@ -15,7 +15,7 @@ import {
 import { requestJob } from '../catalog/jobs.js';
 import { lockExpiredTrashEntry } from '../catalog/trash/entries.js';
 import { purgeTrashEntry } from '../catalog/trash/purge.js';
-import { Problem } from '../common/errors.js';
+import { isProblem } from '../common/errors.js';
 import { loggable } from '../common/log.js';
 import { FILE_CONCURRENCY } from '../store/disk.js';
 import type { Archive } from './archive.js';
@@ -101,8 +101,8 @@ export async function watchForDestroyedBlobs({ db, derived, log }: Archive, stop
             if (count !== handled) await derived.forgetDestroyed(stopping);
             handled = count;
         } catch (error) {
-            const isOutage = error instanceof Problem && error.kind === 'unavailable';
-            if (!isOutage) log.warn({ error: loggable(error) }, 'Derived files could not be removed.');
+            if (!isProblem(error, 'unavailable'))
+                log.warn({ error: loggable(error) }, 'Derived files could not be removed.');
         }
         await sleep(WATCH_MILLISECONDS, undefined, { signal: stopping }).catch(() => undefined);
     }
@@ -122,7 +122,7 @@ export async function emptyExpiredTrash({ db }: Archive, stopping?: AbortSignal)
             });
         } catch (error) {
             // It holds something that is still within its time in another project's trash.
-            if (!(error instanceof Problem && error.kind === 'conflict')) throw error;
+            if (!isProblem(error, 'conflict')) throw error;
         }
     }
 }

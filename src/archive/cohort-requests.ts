@@ -2,7 +2,7 @@ import { storeDataset } from '../catalog/cohort/datasets.js';
 import { planQuery } from '../catalog/cohort/plan.js';
 import { failRequest, hasWaitingRequests, lockWaitingRequest, RUN_REQUESTS_TASK } from '../catalog/cohort/requests.js';
 import { requestJob } from '../catalog/jobs.js';
-import { Problem } from '../common/errors.js';
+import { isProblem, Problem } from '../common/errors.js';
 import { loggable } from '../common/log.js';
 import type { Archive } from './archive.js';
 
@@ -20,7 +20,7 @@ async function runOne({ db, log }: Archive): Promise<boolean> {
         });
     } catch (error) {
         // An outage of the database is no fault of the request, which goes on waiting.
-        if (id === undefined || (error instanceof Problem && error.kind === 'unavailable')) throw error;
+        if (id === undefined || isProblem(error, 'unavailable')) throw error;
         if (!(error instanceof Problem)) log.error({ error: loggable(error) }, 'A cohort request failed.');
         await failRequest(db, id, error instanceof Problem ? error.message : "The server's log has the cause.");
     }

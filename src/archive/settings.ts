@@ -1,3 +1,4 @@
+import type { Actor } from '../catalog/access.js';
 import type { Connection } from '../database/open.js';
 import type { BucketAddress } from '../store/types.js';
 
@@ -26,4 +27,8 @@ export interface Settings {
     /** Opens `/metrics`, and nothing else. */
     metricsToken?: string;
     logLevel: 'info' | 'warn' | 'error' | 'silent';
+}
+
+export function mayCreateProjects({ projectCreators }: Settings, actor: Actor): boolean {
+    return actor.isAdmin || projectCreators === 'anyone';
 }

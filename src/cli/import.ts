@@ -4,6 +4,7 @@ import { importPath } from '../archive/import/import-path.js';
 import { Tally } from '../archive/import/report.js';
 import { resolveTarget } from '../archive/import/target.js';
 import type { Skipped } from '../archive/import/types.js';
+import { mayCreateProjects } from '../archive/settings.js';
 import { requireAccount } from '../catalog/accounts/accounts.js';
 import { findProject } from '../catalog/records/find.js';
 import { putProject } from '../catalog/records/put.js';
@@ -29,7 +30,7 @@ async function runImport(archive: Archive, path: string, options: ImportOptions)
         if (!options.createProject) {
             throw new Problem('notFound', `There is no project '${project}'. Add --create-project to make it.`);
         }
-        const mayCreate = actor.isAdmin || settings.projectCreators === 'anyone';
+        const mayCreate = mayCreateProjects(settings, actor);
         await db.transaction((tx) => putProject(tx, actor, project, { values: [] }, mayCreate));
     }
     const overwrite = options.overwrite ? 'delete' : 'append';

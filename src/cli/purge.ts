@@ -4,7 +4,7 @@ import { purgeEntry, removeDestroyedBytes } from '../archive/operations/purge.js
 import { placesOfFiles } from '../catalog/operations/places.js';
 import { chooseTrashEntries } from '../catalog/trash/choose.js';
 import { TRASH_DAYS, type TrashEntry } from '../catalog/trash/entries.js';
-import { Problem } from '../common/errors.js';
+import { errorMessage, isProblem, Problem } from '../common/errors.js';
 import { withProgress } from './progress.js';
 import { counted, printFiles, say } from './reports.js';
 import { withExistingArchive } from './with-archive.js';
@@ -55,8 +55,8 @@ async function purge(archive: Archive, options: PurgeOptions): Promise<void> {
                 if (inputs) say(`${dryRun ? 'Would destroy' : 'Destroyed'} ${name}`);
                 if (inputs) purgedCount++;
             } catch (error) {
-                if (!(error instanceof Problem && error.kind === 'conflict')) throw error;
-                say(`Kept ${name}. ${error.message}`);
+                if (!isProblem(error, 'conflict')) throw error;
+                say(`Kept ${name}. ${errorMessage(error)}`);
                 refusedCount++;
             }
             progress.advance();

@@ -36,6 +36,10 @@ export class Problem extends Error {
     }
 }
 
+export function isProblem(error: unknown, kind: ProblemKind): boolean {
+    return error instanceof Problem && error.kind === kind;
+}
+
 /** The `code` of a system or PostgreSQL error, such as `ENOENT` or `23505`. */
 export function errorCode(error: unknown): string | undefined {
     return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;

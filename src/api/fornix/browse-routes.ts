@@ -1,7 +1,7 @@
 import type { Request, Router } from 'express';
 import { z } from 'zod';
 import type { Archive } from '../../archive/archive.js';
-import type { Actor } from '../../catalog/access.js';
+import { mayCreateProjects } from '../../archive/settings.js';
 import { requireAccount } from '../../catalog/accounts/accounts.js';
 import { describeSession, describeSubject } from '../../catalog/browse/details.js';
 import { FILE_SORTS, pageOfFiles, summarizeResources } from '../../catalog/browse/files.js';
@@ -58,7 +58,6 @@ export function readQuery<Schema extends z.ZodType>(req: Request, schema: Schema
 
 /** What the web app finds its way by. */
 export function addBrowseRoutes(router: Router, { db, settings }: Archive): void {
-    const mayCreateProjects = (actor: Actor): boolean => actor.isAdmin || settings.projectCreators === 'anyone';
     const projectOf = (req: Request): Promise<Project> =>
         requireProject(db, actorOf(req), requiredPathParameter(req, 'project'), 'read');
 
@@ -70,7 +69,7 @@ export function addBrowseRoutes(router: Router, { db, settings }: Archive): void
             lastName,
             email,
             isAdmin,
-            mayCreateProjects: mayCreateProjects(actorOf(req)),
+            mayCreateProjects: mayCreateProjects(settings, actorOf(req)),
         };
         res.json(user);
     });
@@ -93,7 +92,7 @@ export function addBrowseRoutes(router: Router, { db, settings }: Archive): void
         const project = await db.transaction(async (tx) => {
             await lockName(tx, 'project', id);
             if (await isProjectIdTaken(tx, id)) throw new Problem('conflict', `The project ID '${id}' is taken.`);
-            const { record } = await putProject(tx, actor, id, { values }, mayCreateProjects(actor));
+            const { record } = await putProject(tx, actor, id, { values }, mayCreateProjects(settings, actor));
             if (accessibility !== 'private') await changeProjectPolicy(tx, actor, record, { accessibility });
             return record;
         });

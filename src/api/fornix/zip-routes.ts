@@ -1,8 +1,8 @@
 import type { Request, Router } from 'express';
 import type { Archive } from '../../archive/archive.js';
 import { requireRight } from '../../catalog/access.js';
-import { findOwner } from '../../catalog/browse/files.js';
 import { findFiles, type ListedFile, listFiles } from '../../catalog/files/files.js';
+import { requireOwner } from '../../catalog/files/owner.js';
 import { listResources, measureResources, type Resource } from '../../catalog/files/resources.js';
 import { findExperiment, findScans } from '../../catalog/records/find.js';
 import { notFound, present, requireProject } from '../../catalog/records/locate.js';
@@ -23,8 +23,7 @@ function selectionOf(req: Request, name: string): string[] {
 async function resourceOf(db: Queryable, req: Request): Promise<Resource> {
     const name = requiredPathParameter(req, 'resource');
     const id = parseWholeNumber(name, "A resource's ID");
-    const record = present(await findOwner(db, actorOf(req), id), 'resource', name);
-    requireRight(record, 'read');
+    const record = await requireOwner(db, actorOf(req), id, 'read');
     const scans = isExperiment(record) ? await findScans(db, record) : [];
     const resources = [...(await listResources(db, [record])), ...(await listResources(db, scans))];
     return present(

@@ -1,5 +1,6 @@
 import type { Request, Response, Router } from 'express';
 import type { Archive } from '../../archive/archive.js';
+import { mayCreateProjects } from '../../archive/settings.js';
 import type { Actor } from '../../catalog/access.js';
 import { namesType, readChanges, type RecordInput, typeOfNewRecord } from '../../catalog/data-types/changes.js';
 import type { Level } from '../../catalog/data-types/definitions.js';
@@ -82,7 +83,7 @@ async function refuseUnknownParents(db: Queryable, actor: Actor, address: Addres
 export function addRecordRoutes(router: Router, { db, settings }: Archive): void {
     async function save(req: Request, res: Response, address: Address, input: RecordInput): Promise<void> {
         const actor = actorOf(req);
-        const mayCreateProject = actor.isAdmin || settings.projectCreators === 'anyone';
+        const mayCreateProject = mayCreateProjects(settings, actor);
         answer(res, await db.transaction((tx) => write(tx, actor, address, input, mayCreateProject)));
     }
 

@@ -12,7 +12,7 @@ import {
     requireAccount,
 } from '../../catalog/accounts/accounts.js';
 import { hashPassword } from '../../catalog/accounts/secrets.js';
-import { Problem } from '../../common/errors.js';
+import { isProblem, Problem } from '../../common/errors.js';
 import { validate } from '../../common/validate.js';
 import { readJsonBody } from '../http/body.js';
 import { actorOf, checkPassword } from '../http/login.js';
@@ -55,8 +55,7 @@ async function confirmPassword(archive: Archive, req: Request, given: string | u
     if (!given) throw new Problem('forbidden', 'To change your password, send currentPassword too.');
     await checkPassword(archive, req, actorOf(req).login, given).catch((error: unknown) => {
         // A 401 would tell the client that its login had ended.
-        const isWrong = error instanceof Problem && error.kind === 'unauthenticated';
-        throw isWrong ? new Problem('forbidden', 'The current password is wrong.') : error;
+        throw isProblem(error, 'unauthenticated') ? new Problem('forbidden', 'The current password is wrong.') : error;
     });
 }
 

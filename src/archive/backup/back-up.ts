@@ -7,7 +7,7 @@ import { listAppliedMigrations, listSequences, listTables } from '../../catalog/
 import { type BlobHold, withBlobHold } from '../../catalog/files/blob-hold.js';
 import { countBytesToCheck, listDamagedDigests } from '../../catalog/operations/damage.js';
 import { placesOfBlob } from '../../catalog/operations/places.js';
-import { errorCode, Problem } from '../../common/errors.js';
+import { errorCode, isProblem, Problem } from '../../common/errors.js';
 import { type Session, withSnapshot } from '../../database/session.js';
 import { isDamage, rehash } from '../../store/checked-read.js';
 import { SHA256 } from '../../store/checks.js';
@@ -124,7 +124,7 @@ async function prepareFolder(folder: string, hold: BlobHold): Promise<void> {
     try {
         await removeLeftovers(folder, hold, await readManifest(folder));
     } catch (error) {
-        if (error instanceof Problem && error.kind === 'notFound') await removeLeftovers(folder, hold);
+        if (isProblem(error, 'notFound')) await removeLeftovers(folder, hold);
         else if (!isDamage(error)) throw error;
     }
     await mkdir(join(folder, INCOMING), { recursive: true, mode: 0o700 });

@@ -1,10 +1,9 @@
 import sql from 'sql-template-tag';
 import type { FileRow, Paged, ResourceSummary } from '../../common/browse.js';
 import { type Queryable, queryOne } from '../../database/database.js';
-import { type Actor, requireRight } from '../access.js';
+import type { Actor } from '../access.js';
+import { requireOwner } from '../files/owner.js';
 import { listResources, measureResources, resourceUri } from '../files/resources.js';
-import { findExperiment, findProject, findSubject } from '../records/find.js';
-import { present } from '../records/locate.js';
 import type { CatalogRecord } from '../records/record.js';
 import { matchesSearch, orderBy, type PageRequest } from './paging.js';
 
@@ -71,24 +70,13 @@ export async function summarizeResources(
             });
 }
 
-/** For a scan's resource this is the session, whose rights it follows. */
-export async function findOwner(db: Queryable, actor: Actor, resourceId: number): Promise<CatalogRecord | undefined> {
-    const [keys] = await db.query<Record<'project' | 'subject' | 'experiment', number | null>>(sql`
-        SELECT project_id AS project, subject_id AS subject, experiment_id AS experiment
-        FROM resource
-        WHERE resource_id = ${resourceId} AND trash_id IS NULL`);
-    if (keys?.experiment) return findExperiment(db, actor, keys.experiment);
-    if (keys?.subject) return findSubject(db, actor, keys.subject);
-    return keys?.project ? findProject(db, actor, keys.project) : undefined;
-}
-
 export async function pageOfFiles(
     db: Queryable,
     actor: Actor,
     resourceId: number,
     page: PageRequest<(typeof FILE_SORTS)[number]>,
 ): Promise<Paged<FileRow>> {
-    requireRight(present(await findOwner(db, actor, resourceId), 'resource', String(resourceId)), 'read');
+    await requireOwner(db, actor, resourceId, 'read');
     const matching = sql`FROM ${FILES}
         WHERE f.resource_id = ${resourceId} AND f.trash_id IS NULL AND ${matchesSearch(page.search, [sql`f.path`])}`;
     const [{ total }, rows] = await Promise.all([

@@ -3,12 +3,12 @@ import { Problem } from '../../common/errors.js';
 import type { FileVersion } from '../../common/operations.js';
 import { type Queryable, queryOne, type Transaction } from '../../database/database.js';
 import { type Actor, requireRight } from '../access.js';
-import { findOwner } from '../browse/files.js';
-import { notFound, present } from '../records/locate.js';
+import { notFound } from '../records/locate.js';
 import type { CatalogRecord } from '../records/record.js';
 import { lockTrashEntry } from '../trash/entries.js';
 import { restoreTrashEntry } from '../trash/restore.js';
 import { FILE_COLUMNS, type StoredFile } from './files.js';
+import { findOwner, requireOwner } from './owner.js';
 
 interface Version extends StoredFile {
     resourceId: number;
@@ -22,7 +22,7 @@ export async function listVersions(
     resourceId: number,
     path: string,
 ): Promise<FileVersion[]> {
-    requireRight(present(await findOwner(db, actor, resourceId), 'resource', String(resourceId)), 'own');
+    await requireOwner(db, actor, resourceId, 'own');
     const versions = await db.query<FileVersion>(sql`
         SELECT f.file_id AS id,
             CASE t.trash_kind_id WHEN 'overwrittenFiles' THEN 'overwritten' WHEN 'deletedFiles' THEN 'deleted'

@@ -1,4 +1,4 @@
-import { Problem } from '../../common/errors.js';
+import { isProblem, Problem } from '../../common/errors.js';
 import type { Acquisition, OpenedImage } from '../image.js';
 import type { DataSet } from './data-set.js';
 import { damaged } from './faults.js';
@@ -71,7 +71,7 @@ async function scanIfDicom(path: string): Promise<ScannedFile | undefined> {
     try {
         return await scanFile(path);
     } catch (error) {
-        if (error instanceof Problem && error.kind === 'unsupported') return undefined;
+        if (isProblem(error, 'unsupported')) return undefined;
         throw error;
     }
 }
