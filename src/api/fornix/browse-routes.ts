@@ -17,19 +17,11 @@ import { putProject } from '../../catalog/records/put.js';
 import type { Project } from '../../catalog/records/record.js';
 import { type CurrentUser, SESSION_QC_FILTERS } from '../../common/browse.js';
 import { Problem } from '../../common/errors.js';
-import { validate } from '../../common/validate.js';
 import { readJsonBody } from '../http/body.js';
 import { actorOf } from '../http/login.js';
-import { parseWholeNumber, queryOf, requiredPathParameter } from '../http/parameters.js';
+import { parseWholeNumber, requiredPathParameter } from '../http/parameters.js';
+import { pageSchema, readQuery } from './paging.js';
 
-const MAX_PAGE = 500;
-
-export const pageSchema = z.object({
-    search: z.string().max(200).optional(),
-    order: z.enum(['asc', 'desc']).default('asc'),
-    limit: z.coerce.number().int().min(1).max(MAX_PAGE).default(50),
-    offset: z.coerce.number().int().min(0).default(0),
-});
 export const projectQuerySchema = pageSchema.extend({ sort: z.enum(PROJECT_SORTS).default('id') });
 export const subjectQuerySchema = pageSchema.extend({ sort: z.enum(SUBJECT_SORTS).default('label') });
 export const fileQuerySchema = pageSchema.extend({ sort: z.enum(FILE_SORTS).default('path') });
@@ -50,11 +42,6 @@ export const newProjectSchema = z.strictObject({
     description: z.string().trim().default(''),
     accessibility: z.enum(ACCESSIBILITIES).default('private'),
 });
-
-/** An empty parameter is as good as none. */
-export function readQuery<Schema extends z.ZodType>(req: Request, schema: Schema): z.output<Schema> {
-    return validate(schema, Object.fromEntries(queryOf(req).pairs.filter(([, value]) => value !== '')));
-}
 
 /** What the web app finds its way by. */
 export function addBrowseRoutes(router: Router, { db, settings }: Archive): void {

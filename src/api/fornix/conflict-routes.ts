@@ -17,7 +17,7 @@ import { validate } from '../../common/validate.js';
 import { readJsonBody } from '../http/body.js';
 import { actorOf } from '../http/login.js';
 import { parseWholeNumber, queryOf } from '../http/parameters.js';
-import { pageOf } from './entry-routes.js';
+import { pageOf } from './paging.js';
 
 export const resolutionSchema = z.strictObject({ choice: z.enum(['first', 'second']) });
 export const stateSchema = z.object({ state: z.enum(['open', 'resolved', 'all']).default('open') });

@@ -1,4 +1,4 @@
-import type { Request, Router } from 'express';
+import type { Router } from 'express';
 import { z } from 'zod';
 import type { Archive } from '../../archive/archive.js';
 import { RANK, requireRight } from '../../catalog/access.js';
@@ -22,6 +22,7 @@ import { readJsonBody } from '../http/body.js';
 import { actorOf } from '../http/login.js';
 import { queryOf } from '../http/parameters.js';
 import { instrumentSummary } from './instrument-routes.js';
+import { pageOf } from './paging.js';
 
 export const entryChangesSchema = z.strictObject({
     /** The version that the changes were made to. With it, a save that comes second is refused. */
@@ -29,16 +30,6 @@ export const entryChangesSchema = z.strictObject({
     values: anyObject.optional(),
     flags: flagChangesSchema.optional(),
 });
-
-const DEFAULT_PAGE = 100;
-const MAX_PAGE = 1000;
-
-export function pageOf(req: Request): { limit: number; offset: number } {
-    const query = queryOf(req);
-    const limit = query.wholeNumber('limit') ?? DEFAULT_PAGE;
-    if (limit > MAX_PAGE) throw new Problem('invalid', `limit must be at most ${MAX_PAGE}.`);
-    return { limit, offset: query.wholeNumber('offset') ?? 0 };
-}
 
 function showEntry(entry: Entry): object {
     const { visit, instrument, isSecond, version, flags, loaded } = entry;

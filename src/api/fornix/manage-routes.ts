@@ -7,7 +7,7 @@ import { pageOfPrearchive } from '../../catalog/browse/prearchive.js';
 import { pageOfUsers } from '../../catalog/browse/users.js';
 import { requireProject } from '../../catalog/records/locate.js';
 import { actorOf } from '../http/login.js';
-import { pageSchema, readQuery } from './browse-routes.js';
+import { pageSchema, readQuery } from './paging.js';
 
 export const prearchiveQuerySchema = pageSchema.extend({ project: z.string().optional() });
 

@@ -9,7 +9,7 @@ import { readVerifications, startVerification } from '../../catalog/operations/v
 import { actorOf } from '../http/login.js';
 import { parseWholeNumber, requiredPathParameter } from '../http/parameters.js';
 import { sendStoredFile } from '../http/stored-files.js';
-import { readQuery } from './browse-routes.js';
+import { readQuery } from './paging.js';
 
 const DAY_MILLISECONDS = 86_400_000;
 

@@ -25,13 +25,11 @@ import { protocolSchema } from '../../imaging/protocol.js';
 import { readJsonBody } from '../http/body.js';
 import { actorOf } from '../http/login.js';
 import { pathParameter, queryOf, requiredPathParameter } from '../http/parameters.js';
+import { pageOf } from './paging.js';
 
 // The paths of the XNAT API, so that `/fornix` in place of `/data` and `/qc` at the end turn one into the other.
 const EXPERIMENT = '{/projects/:project}{/subjects/:subject}/experiments/:experiment';
 const FILE = '/resources/:resource/files/*path';
-
-const DEFAULT_PAGE = 50;
-const LARGEST_PAGE = 1000;
 
 async function recordOf(db: Queryable, req: Request, right: Right): Promise<CatalogRecord> {
     const names = ['project', 'subject', 'experiment', 'assessor', 'scan'];
@@ -140,10 +138,8 @@ export function addQualityRoutes(router: Router, archive: Archive): void {
 
     router.get('/projects/:project/qc/queue', async (req, res) => {
         const project = await requireProject(db, actorOf(req), req.params.project, 'read');
-        const query = queryOf(req);
-        const limit = query.wholeNumber('limit') ?? DEFAULT_PAGE;
-        if (limit < 1 || limit > LARGEST_PAGE) throw new Problem('invalid', `limit must be from 1 to ${LARGEST_PAGE}.`);
-        const page = { after: query.wholeNumber('after') ?? 0, limit: limit + 1 };
+        const { limit } = pageOf(req, { usual: 50, least: 1 });
+        const page = { after: queryOf(req).wholeNumber('after') ?? 0, limit: limit + 1 };
         const { total, scans } = await listUnjudgedScans(db, actorOf(req), project.id, page);
         const next = scans.length > limit ? scans[limit - 1]?.id : null;
         res.json({ total, next, scans: scans.slice(0, limit).map(queueRow) });

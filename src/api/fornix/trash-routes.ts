@@ -5,8 +5,7 @@ import { purgeTrashEntry } from '../../catalog/trash/purge.js';
 import { restoreTrashEntry } from '../../catalog/trash/restore.js';
 import { actorOf } from '../http/login.js';
 import { parseWholeNumber, queryOf, requiredPathParameter } from '../http/parameters.js';
-
-const DEFAULT_PAGE = 100;
+import { pageOf } from './paging.js';
 
 function entryIdOf(req: Request): number {
     return parseWholeNumber(requiredPathParameter(req, 'entry'), "An entry's ID");
@@ -14,12 +13,8 @@ function entryIdOf(req: Request): number {
 
 export function addTrashRoutes(router: Router, { db }: Archive): void {
     router.get('/trash', async (req, res) => {
-        const query = queryOf(req);
-        const entries = await listTrash(db, actorOf(req), {
-            project: query.get('project'),
-            limit: query.wholeNumber('limit') ?? DEFAULT_PAGE,
-            offset: query.wholeNumber('offset') ?? 0,
-        });
+        const page = { ...pageOf(req, { most: Infinity }), project: queryOf(req).get('project') };
+        const entries = await listTrash(db, actorOf(req), page);
         res.json({
             entries: entries.map(({ id, kind, description, deletedAt, deletedBy, owningProjectXnatId: project }) => ({
                 id,

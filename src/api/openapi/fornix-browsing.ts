@@ -6,12 +6,12 @@ import { protocolSchema } from '../../imaging/protocol.js';
 import {
     fileQuerySchema,
     newProjectSchema,
-    pageSchema,
     projectQuerySchema,
     sessionQuerySchema,
     subjectQuerySchema,
 } from '../fornix/browse-routes.js';
 import { prearchiveQuerySchema } from '../fornix/manage-routes.js';
+import { pageSchema } from '../fornix/paging.js';
 import {
     anyJson,
     count,

@@ -9,7 +9,7 @@ import type { Queryable } from '../../database/database.js';
 import { actorOf } from '../http/login.js';
 import { type Parameters, queryOf } from '../http/parameters.js';
 import { addressOf, EXPERIMENT, locateRequest, PROJECT, SUBJECT } from './paths.js';
-import { sendListing, sendTable } from './table.js';
+import { pageBound, sendListing, sendTable } from './table.js';
 
 interface ListingRoute {
     path: string;
@@ -81,10 +81,6 @@ async function scopeOf(db: Queryable, req: Request): Promise<Scope> {
     if (Object.values(addressOf(req)).every((name) => name === undefined)) return {};
     const { project, subject, experiment } = await locateRequest(db, req, 'read');
     return { project, subject, session: experiment };
-}
-
-function pageBound(query: Parameters, name: string): number | undefined {
-    return query.get(name) === '*' ? undefined : query.wholeNumber(name);
 }
 
 /** The listings of projects, subjects, experiments, assessors and scans. */

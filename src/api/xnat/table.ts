@@ -5,7 +5,7 @@ import { batches, type Sliceable } from '../../common/batches.js';
 import { Problem } from '../../common/errors.js';
 import { csvWriterFor } from '../http/csv.js';
 import { markup } from '../http/markup.js';
-import { queryOf } from '../http/parameters.js';
+import { type Parameters, queryOf } from '../http/parameters.js';
 
 const FORMATS = ['json', 'csv', 'xml', 'html'] as const;
 const ROWS_A_CHUNK = 1000;
@@ -107,6 +107,11 @@ export async function sendTable(req: Request, res: Response, table: Table, fallb
     }, res);
 }
 
+/** A `limit` or an `offset`, where `*` stands for none. */
+export function pageBound(query: Parameters, name: string): number | undefined {
+    return query.get(name) === '*' ? undefined : query.wholeNumber(name);
+}
+
 function compareCells(a: Row[string], b: Row[string]): number {
     if (typeof a === 'number' && typeof b === 'number') return a - b;
     const [left, right] = [String(a ?? ''), String(b ?? '')];
@@ -123,8 +128,8 @@ export function sendListing(req: Request, res: Response, table: Table, fallback:
     const compare = (a: Row, b: Row): number =>
         direction * keys.reduce((order, key) => order || compareCells(a[key], b[key]), 0);
     const sorted = keys.length === 0 ? table.rows : table.rows.slice().sort(compare);
-    const offset = query.wholeNumber('offset') ?? 0;
-    const limit = query.get('limit') === '*' ? undefined : query.wholeNumber('limit');
+    const offset = pageBound(query, 'offset') ?? 0;
+    const limit = pageBound(query, 'limit');
     const rows = offset === 0 && limit === undefined ? sorted : sorted.slice(offset, offset + (limit ?? Infinity));
     return sendTable(req, res, { ...table, rows, totalRecords: sorted.length }, fallback);
 }

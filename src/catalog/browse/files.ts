@@ -1,11 +1,11 @@
 import sql from 'sql-template-tag';
 import type { FileRow, Paged, ResourceSummary } from '../../common/browse.js';
-import { type Queryable, queryOne } from '../../database/database.js';
+import type { Queryable } from '../../database/database.js';
 import type { Actor } from '../access.js';
 import { requireOwner } from '../files/owner.js';
 import { listResources, measureResources, resourceUri } from '../files/resources.js';
 import type { CatalogRecord } from '../records/record.js';
-import { matchesSearch, orderBy, type PageRequest } from './paging.js';
+import { matchesSearch, orderBy, type PageRequest, selectPage } from './paging.js';
 
 const IMAGES_A_RESOURCE = 12;
 
@@ -79,14 +79,11 @@ export async function pageOfFiles(
     await requireOwner(db, actor, resourceId, 'read');
     const matching = sql`FROM ${FILES}
         WHERE f.resource_id = ${resourceId} AND f.trash_id IS NULL AND ${matchesSearch(page.search, [sql`f.path`])}`;
-    const [{ total }, rows] = await Promise.all([
-        queryOne<{ total: number }>(db, sql`SELECT count(*) AS total ${matching}`, { adHoc: true }),
-        db.query<FileRow>(
-            sql`SELECT ${FILE_COLUMNS} ${matching}
-                ORDER BY ${orderBy(page, [SORT_KEYS[page.sort], sql`f.path`])}
-                LIMIT ${page.limit} OFFSET ${page.offset}`,
-            { adHoc: true },
-        ),
-    ]);
-    return { total, rows };
+    return selectPage<FileRow>(
+        db,
+        matching,
+        sql`SELECT ${FILE_COLUMNS} ${matching}
+            ORDER BY ${orderBy(page, [SORT_KEYS[page.sort], sql`f.path`])}
+            LIMIT ${page.limit} OFFSET ${page.offset}`,
+    );
 }

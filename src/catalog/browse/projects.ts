@@ -4,7 +4,7 @@ import { type Queryable, queryOne } from '../../database/database.js';
 import { type Actor, RANK } from '../access.js';
 import { visibleProjects, visibleSessionsIn, visibleSubjects } from '../listing/visible-rows.js';
 import type { Project } from '../records/record.js';
-import { matchesSearch, orderBy, type PageRequest } from './paging.js';
+import { matchesSearch, orderBy, type PageRequest, selectPage } from './paging.js';
 
 export const PROJECT_SORTS = ['id', 'name'] as const;
 
@@ -24,7 +24,7 @@ export function summarizeProject(db: Queryable, actor: Actor, project: Project):
     );
 }
 
-export async function pageOfProjects(
+export function pageOfProjects(
     db: Queryable,
     actor: Actor,
     page: PageRequest<(typeof PROJECT_SORTS)[number]>,
@@ -32,21 +32,18 @@ export async function pageOfProjects(
     const matching = sql`FROM ${visibleProjects(actor)} AS p
         WHERE ${matchesSearch(page.search, [sql`p.xnat_id`, NAME, sql`p.attribute ->> 'description'`])}`;
     const order = orderBy(page, [sql`lower(${page.sort === 'name' ? NAME : sql`p.xnat_id`})`, sql`p.xnat_id`]);
-    const [{ total }, rows] = await Promise.all([
-        queryOne<{ total: number }>(db, sql`SELECT count(*) AS total ${matching}`, { adHoc: true }),
-        db.query<ProjectRow>(
-            sql`SELECT ${summaryColumns(actor)},
-                    CASE WHEN p.rank >= ${RANK.read} THEN (
-                        SELECT count(*) FROM ${visibleSubjects(actor)} AS s WHERE s.label_project_id = p.project_id
-                    ) END AS "subjectCount",
-                    CASE WHEN p.rank >= ${RANK.read} THEN (
-                        SELECT count(*) FROM ${visibleSessionsIn(actor, sql`p.project_id`)} AS e
-                        WHERE e.experiment_level_id = 'session'
-                    ) END AS "sessionCount"
-                FROM (SELECT p.* ${matching} ORDER BY ${order} LIMIT ${page.limit} OFFSET ${page.offset}) AS p
-                ORDER BY ${order}`,
-            { adHoc: true },
-        ),
-    ]);
-    return { total, rows };
+    return selectPage<ProjectRow>(
+        db,
+        matching,
+        sql`SELECT ${summaryColumns(actor)},
+                CASE WHEN p.rank >= ${RANK.read} THEN (
+                    SELECT count(*) FROM ${visibleSubjects(actor)} AS s WHERE s.label_project_id = p.project_id
+                ) END AS "subjectCount",
+                CASE WHEN p.rank >= ${RANK.read} THEN (
+                    SELECT count(*) FROM ${visibleSessionsIn(actor, sql`p.project_id`)} AS e
+                    WHERE e.experiment_level_id = 'session'
+                ) END AS "sessionCount"
+            FROM (SELECT p.* ${matching} ORDER BY ${order} LIMIT ${page.limit} OFFSET ${page.offset}) AS p
+            ORDER BY ${order}`,
+    );
 }

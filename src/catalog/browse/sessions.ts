@@ -5,7 +5,7 @@ import type { Actor } from '../access.js';
 import { orderedText } from '../listing/sql-values.js';
 import { visibleSessionsIn } from '../listing/visible-rows.js';
 import type { Project } from '../records/record.js';
-import { matchesSearch, type PageRequest } from './paging.js';
+import { countRows, matchesSearch, type PageRequest } from './paging.js';
 
 const MAX_VISIT_CHOICES = 200;
 
@@ -69,14 +69,8 @@ function conditionsOf({ id, subject, visit, from, to, modality, qc, search }: Se
 }
 
 /** Unlike a page, this reads every session of the project. */
-export async function countSessions(
-    db: Queryable,
-    actor: Actor,
-    project: Project,
-    filter: SessionFilter,
-): Promise<number> {
-    const statement = sql`SELECT count(*) AS total ${sessionsOf(actor, project, conditionsOf(filter))}`;
-    return (await queryOne<{ total: number }>(db, statement, { adHoc: true })).total;
+export function countSessions(db: Queryable, actor: Actor, project: Project, filter: SessionFilter): Promise<number> {
+    return countRows(db, sessionsOf(actor, project, conditionsOf(filter)));
 }
 
 /** Missing dates come last either way. By label, subject or date, an index gives the page without reading the rest. */

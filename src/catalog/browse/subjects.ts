@@ -1,10 +1,10 @@
 import sql, { type Sql } from 'sql-template-tag';
 import type { Paged, SubjectRow } from '../../common/browse.js';
-import { type Queryable, queryOne } from '../../database/database.js';
+import type { Queryable } from '../../database/database.js';
 import type { Actor } from '../access.js';
 import { visibleSessionsIn, visibleSubjects } from '../listing/visible-rows.js';
 import type { Project } from '../records/record.js';
-import { matchesSearch, orderBy, type PageRequest } from './paging.js';
+import { matchesSearch, orderBy, type PageRequest, selectPage } from './paging.js';
 
 export const SUBJECT_SORTS = ['label', 'site', 'group', 'gender', 'birth'] as const;
 
@@ -20,7 +20,7 @@ function subjectsOf(actor: Actor, project: Project, condition: Sql): Sql {
 }
 
 /** `id` is the key of one subject. */
-export async function pageOfSubjects(
+export function pageOfSubjects(
     db: Queryable,
     actor: Actor,
     project: Project,
@@ -33,18 +33,15 @@ export async function pageOfSubjects(
     const keys = sql`SELECT s.subject_id ${matching} ORDER BY ${order} LIMIT ${page.limit} OFFSET ${page.offset}`;
     const sessions = sql`FROM ${visibleSessionsIn(actor, project.id)} AS e
         WHERE e.subject_id = s.subject_id AND e.experiment_level_id = 'session'`;
-    const [{ total }, rows] = await Promise.all([
-        queryOne<{ total: number }>(db, sql`SELECT count(*) AS total ${matching}`, { adHoc: true }),
-        db.query<SubjectRow>(
-            sql`SELECT s.xnat_id AS id, s.label, s.candidate_number AS "candidateNumber", t.name AS site,
-                    ${GROUP} AS "group", ${GENDER} AS gender, ${BIRTH} AS birth,
-                    (SELECT p.xnat_id FROM project AS p WHERE p.project_id = s.project_id) AS project,
-                    (SELECT count(*) ${sessions}) AS "sessionCount",
-                    (SELECT max(e.attribute ->> 'date') ${sessions}) AS "lastSessionDate"
-                ${subjectsOf(actor, project, sql`s.subject_id = ANY(ARRAY(${keys}))`)}
-                ORDER BY ${order}`,
-            { adHoc: true },
-        ),
-    ]);
-    return { total, rows };
+    return selectPage<SubjectRow>(
+        db,
+        matching,
+        sql`SELECT s.xnat_id AS id, s.label, s.candidate_number AS "candidateNumber", t.name AS site,
+                ${GROUP} AS "group", ${GENDER} AS gender, ${BIRTH} AS birth,
+                (SELECT p.xnat_id FROM project AS p WHERE p.project_id = s.project_id) AS project,
+                (SELECT count(*) ${sessions}) AS "sessionCount",
+                (SELECT max(e.attribute ->> 'date') ${sessions}) AS "lastSessionDate"
+            ${subjectsOf(actor, project, sql`s.subject_id = ANY(ARRAY(${keys}))`)}
+            ORDER BY ${order}`,
+    );
 }

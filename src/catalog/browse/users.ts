@@ -1,26 +1,23 @@
 import sql from 'sql-template-tag';
 import type { Paged } from '../../common/browse.js';
 import type { UserRow } from '../../common/manage.js';
-import { type Queryable, queryOne } from '../../database/database.js';
-import { matchesSearch, orderBy, type PageRequest } from './paging.js';
+import type { Queryable } from '../../database/database.js';
+import { matchesSearch, orderBy, type PageRequest, selectPage } from './paging.js';
 
 /** With every email address, and so only for administrators. */
-export async function pageOfUsers(db: Queryable, page: Omit<PageRequest<string>, 'sort'>): Promise<Paged<UserRow>> {
+export function pageOfUsers(db: Queryable, page: Omit<PageRequest<string>, 'sort'>): Promise<Paged<UserRow>> {
     const matching = sql`FROM account AS a
         WHERE ${matchesSearch(page.search, [sql`a.login`, sql`a.first_name`, sql`a.last_name`, sql`a.email`])}`;
-    const [{ total }, rows] = await Promise.all([
-        queryOne<{ total: number }>(db, sql`SELECT count(*) AS total ${matching}`, { adHoc: true }),
-        db.query<UserRow>(
-            sql`SELECT a.login, a.first_name AS "firstName", a.last_name AS "lastName", a.email,
-                    a.is_admin AS "isAdmin", a.is_enabled AS "isEnabled",
-                    ARRAY(
-                        SELECT t.name FROM site AS t WHERE is_at_site(a.account_id, t.site_id) ORDER BY t.site_id
-                    ) AS sites
-                ${matching}
-                ORDER BY ${orderBy(page, [sql`lower(a.login)`, sql`a.login`])}
-                LIMIT ${page.limit} OFFSET ${page.offset}`,
-            { adHoc: true },
-        ),
-    ]);
-    return { total, rows };
+    return selectPage<UserRow>(
+        db,
+        matching,
+        sql`SELECT a.login, a.first_name AS "firstName", a.last_name AS "lastName", a.email,
+                a.is_admin AS "isAdmin", a.is_enabled AS "isEnabled",
+                ARRAY(
+                    SELECT t.name FROM site AS t WHERE is_at_site(a.account_id, t.site_id) ORDER BY t.site_id
+                ) AS sites
+            ${matching}
+            ORDER BY ${orderBy(page, [sql`lower(a.login)`, sql`a.login`])}
+            LIMIT ${page.limit} OFFSET ${page.offset}`,
+    );
 }
