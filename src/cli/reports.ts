@@ -1,4 +1,4 @@
-import type { Finding, Meter } from '../archive/operations/verify.js';
+import type { Finding, Meter } from '../archive/operations/examine.js';
 import type { PlacedFile } from '../common/operations.js';
 import { withProgress } from './progress.js';
 

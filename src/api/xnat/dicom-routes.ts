@@ -16,7 +16,7 @@ import { noteDownload } from '../http/stored-files.js';
 import { seriesOf } from './image-routes.js';
 import { barePath } from './import-parameters.js';
 import { EXPERIMENT } from './paths.js';
-import { noteEntryDownload } from './prearchive-routes.js';
+import { noteEntryDownload } from './prearchive-entries.js';
 import { sendTable } from './table.js';
 
 const SNAPSHOT_SIZES = { snapshot: 512, thumbnail: 256 };

@@ -1,165 +1,27 @@
-import { Readable } from 'node:stream';
 import type { Request, Response, Router } from 'express';
 import type { Archive } from '../../archive/archive.js';
-import { scanTypeOf } from '../../archive/import/fields.js';
 import { archiveEntries, deleteFromPrearchive } from '../../archive/import/prearchive.js';
-import { zipStream } from '../../archive/zip-stream.js';
 import type { Actor } from '../../catalog/access.js';
-import { type EntryFile, listEntryFiles, listEntryScans } from '../../catalog/dicom/prearchive-files.js';
 import {
     type EntryAddress,
     entryEvent,
     entryPath,
-    listEntries,
     lockEntry,
     markEntry,
     moveEntry,
     type PrearchiveEntry,
-    requireEntry,
-    UNASSIGNED,
 } from '../../catalog/dicom/prearchive.js';
-import { DICOM_RESOURCE } from '../../catalog/dicom/series.js';
-import { notFound, present, requireProject } from '../../catalog/records/locate.js';
-import { escapeForUri } from '../../catalog/records/record.js';
+import { requireProject } from '../../catalog/records/locate.js';
 import { Problem } from '../../common/errors.js';
 import type { Transaction } from '../../database/database.js';
-import { sendDownload, sendStream } from '../http/download.js';
 import { actorOf } from '../http/login.js';
 import { readForm } from '../http/multipart.js';
-import { type Parameters, pathParameter, queryOf, requiredPathParameter } from '../http/parameters.js';
-import { wantsZip } from './file-listing.js';
+import { type Parameters, pathParameter, queryOf } from '../http/parameters.js';
 import { destinationOf, entryAddressesOf } from './import-parameters.js';
 import { sendPaths } from './import-routes.js';
-import { type Row, sendListing, sendTable } from './table.js';
-
-const ENTRY = '/prearchive/projects/:project/:stamp/:name';
-const SCAN = `${ENTRY}/scans/:scan`;
-const FILES = `${SCAN}/resources/${DICOM_RESOURCE}/files`;
-
-const ENTRY_COLUMNS = [
-    ...['project', 'timestamp', 'lastmod', 'uploaded', 'scan_date', 'scan_time', 'subject', 'folderName', 'name'],
-    ...['tag', 'status', 'url', 'autoarchive', 'prevent_anon', 'prevent_auto_commit'],
-];
-
-function timestampOf(moment: Date): string {
-    return moment.toISOString().replace('T', ' ').slice(0, -1);
-}
-
-function entryRow(entry: PrearchiveEntry): Row {
-    return {
-        project: entry.projectXnatId,
-        timestamp: entry.stamp,
-        lastmod: timestampOf(entry.modifiedAt),
-        uploaded: timestampOf(entry.createdAt),
-        scan_date: entry.header.studyDate,
-        scan_time: entry.header.studyTime,
-        subject: entry.subjectLabel,
-        folderName: entry.sessionLabel,
-        name: entry.sessionLabel,
-        tag: entry.header.studyUid,
-        status: entry.hasConflict ? 'CONFLICT' : 'READY',
-        url: entryPath(entry),
-        autoarchive: 'Manual',
-        prevent_anon: 'false',
-        prevent_auto_commit: 'false',
-    };
-}
-
-function entryAddressOf(req: Request): EntryAddress {
-    return {
-        projectXnatId: requiredPathParameter(req, 'project'),
-        stamp: requiredPathParameter(req, 'stamp'),
-        sessionLabel: requiredPathParameter(req, 'name'),
-    };
-}
-
-function pathInEntry({ scanLabel, path }: EntryFile): string {
-    return `scans/${scanLabel}/resources/${DICOM_RESOURCE}/files/${path}`;
-}
-
-export function noteEntryDownload({ activity }: Archive, req: Request, entry: PrearchiveEntry, detail: object): void {
-    if (req.method === 'GET') activity.note(entryEvent(actorOf(req), 'prearchive.download', entry, detail));
-}
-
-/** The entry of the path, with the files that the rest of the path names. */
-async function filesOf({ db }: Archive, req: Request): Promise<{ entry: PrearchiveEntry; files: EntryFile[] }> {
-    const entry = await requireEntry(db, actorOf(req), entryAddressOf(req));
-    const [scan, path] = [pathParameter(req, 'scan'), pathParameter(req, 'file')];
-    const files = await listEntryFiles(db, entry, scan, path);
-    if (files.length === 0) throw path === undefined ? notFound('scan', scan ?? '') : notFound('file', path);
-    return { entry, files };
-}
-
-function addBrowsingRoutes(router: Router, archive: Archive): void {
-    const { db, store } = archive;
-
-    router.get('/prearchive{/projects{/:project}}', async (req, res) => {
-        const names = pathParameter(req, 'project')?.split(',');
-        for (const name of names ?? []) if (name !== UNASSIGNED) await requireProject(db, actorOf(req), name, 'read');
-        const entries = await listEntries(db, actorOf(req), names);
-        await sendListing(req, res, { columns: ENTRY_COLUMNS, rows: entries.map(entryRow) });
-    });
-
-    router.get([ENTRY, SCAN, `${SCAN}/resources/${DICOM_RESOURCE}`, `${FILES}{/:file}`], async (req, res, next) => {
-        if (!wantsZip(req)) return next();
-        const { entry, files } = await filesOf(archive, req);
-        const { sessionLabel, modifiedAt } = entry;
-        const members = files.map((blob) => ({ name: `${sessionLabel}/${pathInEntry(blob)}`, blob, modifiedAt }));
-        noteEntryDownload(archive, req, entry, { format: 'zip' });
-        res.attachment(`${sessionLabel}.zip`);
-        await sendStream(req, res, 'application/zip', zipStream(store, Readable.from(members)));
-    });
-
-    router.get(ENTRY, async (req, res) => {
-        const entry = await requireEntry(db, actorOf(req), entryAddressOf(req));
-        await sendTable(req, res, { columns: ENTRY_COLUMNS, rows: [entryRow(entry)] });
-    });
-
-    router.get(`${ENTRY}/scans`, async (req, res) => {
-        const scans = await listEntryScans(db, await requireEntry(db, actorOf(req), entryAddressOf(req)));
-        const rows = scans.map(({ label, instance }) => ({
-            ID: label,
-            xsiType: scanTypeOf(instance).name,
-            series_description: instance.seriesDescription,
-        }));
-        await sendListing(req, res, { columns: ['ID', 'xsiType', 'series_description'], rows });
-    });
-
-    router.get(`${SCAN}/resources`, async (req, res) => {
-        const scans = await listEntryScans(db, await requireEntry(db, actorOf(req), entryAddressOf(req)));
-        const name = requiredPathParameter(req, 'scan');
-        const scan = present(
-            scans.find(({ label }) => label === name),
-            'scan',
-            name,
-        );
-        const rows = [{ label: DICOM_RESOURCE, file_count: scan.fileCount, file_size: scan.byteCount }];
-        await sendListing(req, res, { columns: ['label', 'file_count', 'file_size'], rows });
-    });
-
-    router.get(FILES, async (req, res) => {
-        const { entry, files } = await filesOf(archive, req);
-        const rows = files.map((file) => ({
-            Name: file.path,
-            Size: file.byteCount,
-            URI: `/data${entryPath(entry)}/${escapeForUri(pathInEntry(file))}`,
-            digest: file.md5,
-        }));
-        await sendListing(req, res, { columns: ['Name', 'Size', 'URI', 'digest'], rows });
-    });
-
-    router.get(`${FILES}/:file`, async (req, res) => {
-        const { entry, files } = await filesOf(archive, req);
-        const file = present(files[0], 'file', requiredPathParameter(req, 'file'));
-        noteEntryDownload(archive, req, entry, { file: file.id });
-        await sendDownload(req, res, {
-            tag: file.sha256,
-            contentType: file.instance.isGzipped ? 'application/gzip' : 'application/dicom',
-            byteCount: file.byteCount,
-            pour: (range, sink) => store.pour(file, range, sink),
-        });
-    });
-}
+import { ENTRY, ENTRY_COLUMNS, entryAddressOf, entryRow, SCAN } from './prearchive-entries.js';
+import { addPrearchiveReadingRoutes } from './prearchive-reading-routes.js';
+import { type Row, sendTable } from './table.js';
 
 /** Changes an entry, and gives it as it then is. */
 type Action = (
@@ -191,7 +53,7 @@ async function parametersOf(req: Request, res: Response): Promise<Parameters> {
 
 export function addPrearchiveRoutes(router: Router, archive: Archive): void {
     const { db } = archive;
-    addBrowsingRoutes(router, archive);
+    addPrearchiveReadingRoutes(router, archive);
 
     router.post('/services/archive', async (req, res) => {
         const parameters = await parametersOf(req, res);

@@ -15,7 +15,7 @@ import { FilesystemStore } from '../../store/filesystem-store.js';
 import type { BlobIdentity, BlobStore } from '../../store/types.js';
 import { ScratchWorkspace } from '../../store/workspace.js';
 import type { Archive } from '../archive.js';
-import { examine, type Finding, type Meter } from '../operations/verify.js';
+import { examine, type Finding, type Meter } from '../operations/examine.js';
 import { claimFolder } from './claim-folder.js';
 import { type Copied, copyBlobs } from './copy-blobs.js';
 import {

@@ -3,7 +3,7 @@ import type { Problem } from '../../common/errors.js';
 import { isDamage, stageCopy } from '../../store/checked-read.js';
 import { FILE_CONCURRENCY } from '../../store/disk.js';
 import type { BlobIdentity, BlobStore, StagedBlob, Workspace } from '../../store/types.js';
-import type { Meter } from '../operations/verify.js';
+import type { Meter } from '../operations/examine.js';
 
 /** A batch is published with one sync for each folder, and is all that scratch space holds at a time. */
 const BATCH = { blobs: 256, bytes: 256 * 1024 ** 2 };

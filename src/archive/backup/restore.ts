@@ -10,7 +10,7 @@ import { FilesystemStore } from '../../store/filesystem-store.js';
 import type { BlobIdentity } from '../../store/types.js';
 import type { Archive } from '../archive.js';
 import { sweepOrphans } from '../cleanup.js';
-import { examine, type Finding, type Meter } from '../operations/verify.js';
+import { examine, type Finding, type Meter } from '../operations/examine.js';
 import { type Copied, copyBlobs } from './copy-blobs.js';
 import {
     checkCatalogFiles,

@@ -24,7 +24,7 @@ import { FILE_CONCURRENCY } from '../../store/disk.js';
 import type { BlobIdentity, BlobStore } from '../../store/types.js';
 import { type Archive, withWorkspace } from '../archive.js';
 import { commandActor } from '../command-actor.js';
-import { examine, type Meter } from '../operations/verify.js';
+import { examine, type Meter } from '../operations/examine.js';
 import { checksumLine, fitPath } from './names.js';
 
 const CHECKSUMS = 'SHA256SUMS';

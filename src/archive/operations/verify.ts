@@ -2,16 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import pMap from 'p-map';
 import { SYSTEM } from '../../catalog/audit.js';
 import { requestJob } from '../../catalog/jobs.js';
-import {
-    announceDamage,
-    type BlobToCheck,
-    clearDamage,
-    confirmDamage,
-    countBytesToCheck,
-    findOrphans,
-    listBlobsToCheck,
-    suspectBlob,
-} from '../../catalog/operations/damage.js';
+import { type BlobToCheck, countBytesToCheck, findOrphans, listBlobsToCheck } from '../../catalog/operations/damage.js';
 import { placesOfBlob } from '../../catalog/operations/places.js';
 import {
     findBookmark,
@@ -23,13 +14,8 @@ import {
     type Tally,
     VERIFY_TASK,
 } from '../../catalog/operations/verifications.js';
-import type { Problem } from '../../common/errors.js';
-import type { PlacedFile } from '../../common/operations.js';
-import { isDamage, rehash } from '../../store/checked-read.js';
-import { AlteredBlob } from '../../store/checks.js';
-import type { BlobIdentity } from '../../store/types.js';
 import type { Archive } from '../archive.js';
-import { requireOwnStore } from '../open-store.js';
+import { examine, faultOf, type Finding, type Meter, type Pace } from './examine.js';
 
 const BLOBS_A_PAGE = 1000;
 const BLOBS_AT_ONCE = 4;
@@ -37,46 +23,6 @@ const BLOBS_AT_ONCE = 4;
 const TURN_MILLISECONDS = 10_000;
 /** Opening a blob costs a disk about as much as reading this much of it. */
 const BYTES_AN_OPENING = 64 * 1024;
-
-/** Counted in bytes. */
-export interface Meter {
-    setTotal(total: number): void;
-    advance(count: number): void;
-}
-
-export interface Finding {
-    message: string;
-    files: PlacedFile[];
-}
-
-type Pace = (chunk: { length: number }) => Promise<void> | void;
-
-async function faultOf({ store }: Archive, blob: BlobIdentity, pace?: Pace): Promise<Problem | undefined> {
-    try {
-        await rehash(store, blob, pace);
-        return undefined;
-    } catch (error) {
-        if (isDamage(error)) return error;
-        throw error;
-    }
-}
-
-/**
- * Reads a doubtful blob once more, in a way that notices an upload or a purge coming between, and marks or clears it.
- * Gives the damage if there is any.
- */
-export async function examine(archive: Archive, blob: BlobIdentity, pace?: Pace): Promise<string | undefined> {
-    const { db, store } = archive;
-    const token = await suspectBlob(db, blob.sha256);
-    if (token === undefined) return undefined;
-    const fault = await faultOf(archive, blob, pace);
-    if (!fault) return void (await clearDamage(db, blob.sha256));
-    await requireOwnStore(db, store);
-    const damage = { message: fault.message, isAltered: fault instanceof AlteredBlob };
-    if (!(await db.transaction((tx) => confirmDamage(tx, blob.sha256, token, damage)))) return undefined;
-    if (damage.isAltered) await announceDamage(db);
-    return damage.message;
-}
 
 async function check(archive: Archive, blob: BlobToCheck, tally: Tally, pace?: Pace): Promise<string | undefined> {
     const isDoubtful = blob.isSuspected || (await faultOf(archive, blob, pace)) !== undefined;
