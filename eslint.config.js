@@ -27,13 +27,12 @@ const SERVER_ONLY = {
 
 function importRule(folder, layer, siblings = []) {
     const forbidden = ['web', ...LAYERS.slice(0, LAYERS.indexOf(layer)), ...siblings];
-    const patterns = [];
-    if (forbidden.length > 0) {
-        patterns.push({
+    const patterns = [
+        {
             regex: `^(\\.\\./)+(api/)?(${forbidden.join('|')})/`,
             message: 'Imports point down the layers, and never from one API to another: see docs/architecture.md.',
-        });
-    }
+        },
+    ];
     if (WITHOUT_SQL.includes(layer)) {
         patterns.push({ regex: '^(pg|sql-template-tag)$', message: 'SQL belongs in src/catalog.' });
     }

@@ -1,5 +1,6 @@
 import { Readable } from 'node:stream';
 import { crc32 } from 'node:zlib';
+import { batches } from '../common/batches.js';
 import { CHUNK_BYTES } from '../store/disk.js';
 import type { BlobIdentity, BlobStore } from '../store/types.js';
 import {
@@ -83,8 +84,8 @@ async function* zipChunks(members: AsyncIterable<ZipMember>, readBlob: ReadBlob)
         directory.push(directoryRecord(entry));
     }
     const directoryStart = offset;
-    for (let first = 0; first < directory.length; first += RECORDS_PER_CHUNK) {
-        const chunk = Buffer.concat(directory.slice(first, first + RECORDS_PER_CHUNK));
+    for (const records of batches(directory, RECORDS_PER_CHUNK)) {
+        const chunk = Buffer.concat(records);
         offset += chunk.length;
         yield chunk;
     }

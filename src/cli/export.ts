@@ -2,7 +2,8 @@ import { resolve } from 'node:path';
 import type { Command } from 'commander';
 import { exportProject } from '../archive/export/export-project.js';
 import { Problem } from '../common/errors.js';
-import { counted, formatSize, say, withByteProgress } from './reports.js';
+import { say } from './progress.js';
+import { counted, formatSize, withByteProgress } from './reports.js';
 import { withExistingArchive } from './with-archive.js';
 
 const HELP = `

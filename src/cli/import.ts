@@ -10,7 +10,7 @@ import { findProject } from '../catalog/records/find.js';
 import { putProject } from '../catalog/records/put.js';
 import { Problem } from '../common/errors.js';
 import { quotePath } from '../common/file-path.js';
-import { withProgress } from './progress.js';
+import { say, withProgress } from './progress.js';
 import { withArchive } from './with-archive.js';
 
 interface ImportOptions {
@@ -41,7 +41,7 @@ async function runImport(archive: Archive, path: string, options: ImportOptions)
         const skipped = ({ name, reason, isFaulty }: Skipped): void => {
             counts.skipped++;
             if (isFaulty) counts.faulty++;
-            progress.print(`Skipped ${quotePath(name)}: ${reason}`);
+            say(`Skipped ${quotePath(name)}: ${reason}`);
         };
         const tally = new Tally(skipped);
         const watcher = {
@@ -55,9 +55,9 @@ async function runImport(archive: Archive, path: string, options: ImportOptions)
         } finally {
             // After a failure too, since earlier batches are stored.
             for (const { URI, scans } of tally.sessions) {
-                progress.print(`${URI} (${scans.length === 1 ? 'scan' : 'scans'} ${scans.join(', ')})`);
+                say(`${URI} (${scans.length === 1 ? 'scan' : 'scans'} ${scans.join(', ')})`);
             }
-            progress.print(`${tally.stored} stored, ${tally.alreadyStored} already stored, ${counts.skipped} skipped.`);
+            say(`${tally.stored} stored, ${tally.alreadyStored} already stored, ${counts.skipped} skipped.`);
         }
         if (counts.faulty > 0) {
             throw new Problem('unprocessable', `${counts.faulty} of the skipped files may hold images: see above.`);

@@ -8,8 +8,12 @@ export interface Progress {
     advance(count?: number): void;
     /** For work whose extent is learnt along the way. */
     setTotal(total: number): void;
-    /** Writes a line to standard output without running into the bar. */
-    print(line: string): void;
+}
+
+/** Prints a line on standard output, over a progress bar if one is showing. */
+export function say(line: string): void {
+    if (process.stderr.isTTY) process.stderr.write(CLEAR_LINE);
+    console.log(line);
 }
 
 /** Shows a bar on standard error while `work` runs. Nothing is shown unless that is a terminal. */
@@ -32,15 +36,10 @@ export async function withProgress<T>(
         Presets.shades_classic,
     );
     bar.start(total, 0, { title, unit });
-    const print = (line: string): void => {
-        if (process.stderr.isTTY) process.stderr.write(CLEAR_LINE);
-        console.log(line);
-    };
     try {
         return await work({
             advance: (count = 1) => bar.increment(count),
             setTotal: (count) => bar.setTotal(count),
-            print,
         });
     } finally {
         bar.stop();

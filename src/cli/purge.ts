@@ -5,8 +5,8 @@ import { placesOfFiles } from '../catalog/operations/places.js';
 import { chooseTrashEntries } from '../catalog/trash/choose.js';
 import { TRASH_DAYS, type TrashEntry } from '../catalog/trash/entries.js';
 import { errorMessage, isProblem, Problem } from '../common/errors.js';
-import { withProgress } from './progress.js';
-import { counted, printFiles, say } from './reports.js';
+import { say, withProgress } from './progress.js';
+import { counted, printFiles } from './reports.js';
 import { withExistingArchive } from './with-archive.js';
 
 const HELP = `

@@ -1,6 +1,6 @@
 import type { Finding, Meter } from '../archive/operations/examine.js';
 import type { PlacedFile } from '../common/operations.js';
-import { withProgress } from './progress.js';
+import { say, withProgress } from './progress.js';
 
 const MIB = 1024 ** 2;
 const SIZE_UNITS = ['bytes', 'KiB', 'MiB', 'GiB', 'TiB'];
@@ -13,12 +13,6 @@ export function formatSize(bytes: number): string {
     if (bytes < 1024) return counted(bytes, 'byte');
     const power = Math.min(SIZE_UNITS.length - 1, Math.floor(Math.log2(bytes) / 10));
     return `${(bytes / 1024 ** power).toFixed(1)} ${SIZE_UNITS[power]}`;
-}
-
-/** Prints a line on standard output, over a progress bar if one is showing. */
-export function say(line: string): void {
-    if (process.stderr.isTTY) process.stderr.write('\r\x1b[K');
-    console.log(line);
 }
 
 export function printFiles(files: readonly PlacedFile[]): void {

@@ -33,3 +33,21 @@ export class TaskGroup {
         await this.ready();
     }
 }
+
+/** Unlike `pMap`, it leaves nothing running when it fails. */
+export async function forEachAtOnce<T>(
+    items: Iterable<T>,
+    limit: number,
+    work: (item: T) => Promise<unknown>,
+): Promise<void> {
+    const tasks = new TaskGroup(limit);
+    try {
+        for (const item of items) {
+            await tasks.ready();
+            tasks.add(work(item));
+        }
+        await tasks.finish();
+    } finally {
+        await tasks.settle();
+    }
+}

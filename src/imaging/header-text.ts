@@ -13,6 +13,9 @@ export function roundToDigits(value: number, digits: number): number {
 
 /** The shortest decimal that names this single-precision number: 2.2, not 2.200000047683716. */
 export function shortestSingle(value: number): number {
-    const candidates = [6, 7, 8, 9].map((digits) => roundToDigits(value, digits));
-    return candidates.find((candidate) => Math.fround(candidate) === value) ?? value;
+    for (let digits = 6; digits <= 9; digits++) {
+        const short = roundToDigits(value, digits);
+        if (Math.fround(short) === value) return short;
+    }
+    return value;
 }

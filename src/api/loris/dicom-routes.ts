@@ -9,6 +9,7 @@ import { requiredPathParameter } from '../http/parameters.js';
 import { noteDownload } from '../http/stored-files.js';
 import type { Call, LorisApi } from './endpoint.js';
 import { visitOf } from './find.js';
+import { visitMeta } from './meta.js';
 import { isSince, since } from './versions.js';
 
 const DICOMS = '/candidates/:candidate/:visit/dicoms';
@@ -39,7 +40,7 @@ export function addDicomRoutes(api: LorisApi): void {
         versions: since('v0.0.2'),
         find: (call) => visitOf(call, 'describe'),
         get: async (call, visit) => ({
-            Meta: { CandID: visit.candId, Visit: visit.label },
+            Meta: visitMeta(visit),
             DicomTars: (await studiesIn(call, visit)).map((study) => ({
                 Tarname: study.tarName,
                 ...(isSince(call.version, 'v0.0.4-dev') && { Patientname: study.first.patientName ?? '' }),

@@ -20,6 +20,7 @@ import { pathParameter, queryOf, requiredPathParameter } from '../http/parameter
 import { sendStoredFile } from '../http/stored-files.js';
 import type { Call, LorisApi } from './endpoint.js';
 import { projectOf, visitOf } from './find.js';
+import { visitMeta } from './meta.js';
 import { isSince, since } from './versions.js';
 
 export const IMAGE = '/candidates/:candidate/:visit/images/:image';
@@ -43,7 +44,7 @@ export async function imageOf(call: Call): Promise<FoundImage> {
     const visit = await visitOf(call, 'describe');
     const name = requiredPathParameter(call.req, 'image');
     const found = present(await findVisitImage(call.db, call.actor, visit.id, name), 'image', name);
-    return { ...found, meta: { CandID: visit.candId, Visit: visit.label, File: name } };
+    return { ...found, meta: { ...visitMeta(visit), File: name } };
 }
 
 function requestFor({ file, owner, meta }: FoundImage): ImageRequest {
@@ -117,7 +118,7 @@ export function addImageRoutes(api: LorisApi): void {
         async get({ db, actor, version }, visit) {
             const images = await withScanTypes(archive, db, await listVisitImages(db, actor, visit.id));
             return {
-                Meta: { CandID: visit.candId, Visit: visit.label },
+                Meta: visitMeta(visit),
                 Files: images.map(({ scanId, name, type }) => ({
                     OutputType: scanId === null ? 'processed' : 'native',
                     Filename: name,

@@ -11,7 +11,7 @@ import { type FormParts, selectParts } from '../../instruments/definition.js';
 import { queryOf, requiredPathParameter } from '../http/parameters.js';
 import type { Call, LorisApi } from './endpoint.js';
 import { projectOf, visitOf } from './find.js';
-import { checkMeta } from './meta.js';
+import { checkMeta, visitMeta } from './meta.js';
 import { isSince, since } from './versions.js';
 
 export const visitInstrumentsSchema = z.object({
@@ -47,7 +47,7 @@ async function showProjectInstruments({ db, actor, version }: Call, project: Pro
 
 async function showVisitInstruments({ db }: Call, visit: Visit): Promise<object> {
     return {
-        Meta: { CandID: visit.candId, Visit: visit.label },
+        Meta: visitMeta(visit),
         Instruments: (await listVisitInstruments(db, visit)).map(({ name }) => name),
     };
 }
@@ -102,7 +102,7 @@ export function addInstrumentRoutes(api: LorisApi): void {
             lock: ({ db, actor }, visit) => lockVisit(db, actor, visit, 'write'),
             async apply(call, visit) {
                 const { Meta, Instruments } = call.body(visitInstrumentsSchema);
-                checkMeta(Meta, { CandID: visit.candId, Visit: visit.label });
+                checkMeta(Meta, visitMeta(visit));
                 const installed = new Map((await listInstruments(call.db)).map((each) => [each.name, each]));
                 const wanted = [...new Set(Instruments)].map((name) =>
                     present(installed.get(name), 'instrument', name),

@@ -1,4 +1,9 @@
+import type { Visit } from '../../catalog/study/visits.js';
 import { Problem } from '../../common/errors.js';
+
+export function visitMeta({ candId, label }: Pick<Visit, 'candId' | 'label'>): { CandID: string; Visit: string } {
+    return { CandID: candId, Visit: label };
+}
 
 /** Refuses a body whose `Meta` contradicts its path. A number and its text are the same, as are `true` and "true". */
 export function checkMeta(

@@ -12,7 +12,7 @@ import { lockRecord } from '../../catalog/records/lock.js';
 import type { LorisApi } from './endpoint.js';
 import { visitOf } from './find.js';
 import { IMAGE, imageOf } from './image-routes.js';
-import { checkMeta } from './meta.js';
+import { checkMeta, visitMeta } from './meta.js';
 import { isSince, since } from './versions.js';
 
 const meta = z.record(z.string(), z.unknown()).optional();
@@ -43,7 +43,7 @@ export function addQualityRoutes(api: LorisApi): void {
         find: (call) => visitOf(call, 'describe'),
         async get({ db, actor }, visit) {
             const { verdict, pending } = await readVisitQuality(db, actor, visit);
-            return { Meta: { CandID: visit.candId, Visit: visit.label }, SessionQC: verdict, Pending: pending };
+            return { Meta: visitMeta(visit), SessionQC: verdict, Pending: pending };
         },
         put: {
             async authorize({ db, actor }, visit) {
@@ -54,7 +54,7 @@ export function addQualityRoutes(api: LorisApi): void {
             async apply(call, visit) {
                 const schema = isSince(call.version, 'v0.0.3') ? laterSessionQcSchema : sessionQcSchema;
                 const { Meta, SessionQC, Pending } = call.body(schema);
-                checkMeta(Meta, { CandID: visit.candId, Visit: visit.label }, { isRequired: true });
+                checkMeta(Meta, visitMeta(visit), { isRequired: true });
                 await judgeVisit(call.db, call.actor, visit, { verdict: SessionQC, pending: Pending ?? false });
                 return { status: 204 };
             },

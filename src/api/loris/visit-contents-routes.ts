@@ -9,6 +9,7 @@ import type { Visit } from '../../catalog/study/visits.js';
 import { queryOf } from '../http/parameters.js';
 import type { Call, LorisApi } from './endpoint.js';
 import { visitOf } from './find.js';
+import { visitMeta } from './meta.js';
 
 async function commentIds({ db }: Call, visit: Visit): Promise<object> {
     // Whoever reaches the visit only through a shared session gets its files, and no instruments.
@@ -38,7 +39,7 @@ export function addVisitContentsRoutes(api: LorisApi): void {
             const query = queryOf(call.req);
             const wantsInstruments = query.get('IncludeInstruments') === undefined || query.flag('IncludeInstruments');
             return {
-                Meta: { CandID: visit.candId, Visit: visit.label },
+                Meta: visitMeta(visit),
                 Instruments: wantsInstruments ? await commentIds(call, visit) : undefined,
                 Images: query.flag('IncludeImages') ? await imageTypes(api.archive, call, visit) : undefined,
                 Documents: query.flag('IncludeDocuments') ? await documentUrls(call, visit) : undefined,

@@ -16,7 +16,7 @@ import { Problem } from '../../common/errors.js';
 import { requiredPathParameter } from '../http/parameters.js';
 import type { Answer, Call, LorisApi, Write, WriteCall } from './endpoint.js';
 import { candidateOf, candIdOf } from './find.js';
-import { checkMeta } from './meta.js';
+import { checkMeta, visitMeta } from './meta.js';
 import { isSince, since } from './versions.js';
 
 const identifier = z.union([z.string(), z.number()], 'must be text or a number');
@@ -57,8 +57,7 @@ async function visitJson({ db, version }: Call, { visit }: Target): Promise<obje
     const stages = await listStages(db, [visit]);
     return {
         Meta: {
-            CandID: visit.candId,
-            Visit: visit.label,
+            ...visitMeta(visit),
             Site: visit.site,
             [isSince(version, 'v0.0.4-dev') ? 'Cohort' : 'Battery']: visit.cohort,
             Project: isSince(version, 'v0.0.3') ? visit.projectXnatId : undefined,
@@ -70,7 +69,7 @@ async function visitJson({ db, version }: Call, { visit }: Target): Promise<obje
 function readDetails(call: WriteCall, target: Target): VisitDetails {
     const { Meta, ...bare } = call.body(visitBodySchema);
     const given = { ...bare, ...Meta };
-    checkMeta(given, { CandID: target.candId, Visit: target.label }, { isRequired: true });
+    checkMeta(given, visitMeta(target), { isRequired: true });
     if ((given.Project ?? target.projectXnatId) !== target.projectXnatId) {
         throw new Problem('invalid', `Project: a visit belongs to its candidate's project, ${target.projectXnatId}.`);
     }

@@ -1,8 +1,6 @@
 import { z } from 'zod';
 import { auditQuerySchema, verificationQuerySchema, versionQuerySchema } from '../fornix/operation-routes.js';
-import { anyJson, does, download, fornixSection, gives, PAGE, type Section, text } from './operation.js';
-
-const maybe = z.string().nullable();
+import { anyJson, does, download, fornixSection, gives, maybe, PAGE, type Section, text } from './operation.js';
 
 const trashEntry = z.object({
     id: z.int(),

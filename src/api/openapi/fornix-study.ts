@@ -12,6 +12,7 @@ import {
     does,
     fornixSection,
     gives,
+    maybe,
     PAGE,
     type Route,
     type Section,
@@ -22,7 +23,6 @@ import {
 const CANDIDATE = '/candidates/:candidate';
 const ENTRY = '/entries/:commentId';
 
-const maybe = z.string().nullable();
 const site = z.object({ name: z.string(), alias: z.string(), mriAlias: maybe, isDefault: z.boolean() });
 const visit = z.object({
     candId: z.string(),

@@ -15,6 +15,7 @@ import {
     flag,
     gives,
     JSON_FAILURE,
+    maybe,
     type Operation,
     type Route,
     type Section,
@@ -27,7 +28,6 @@ const OLDEST = ['v0.0.1a-dev'];
 const NEWEST = since('v0.0.4-dev');
 
 const withMeta = (shape: z.ZodRawShape): z.ZodType => z.object({ Meta: anyJson, ...shape });
-const maybe = z.string().nullable();
 const objects = z.array(anyJson);
 
 const TAGGED = z.object({

@@ -47,6 +47,7 @@ export const BYTES: Content = { 'application/octet-stream': null };
 export const JSON_FAILURE = z.object({ error: z.string() }).meta({ title: 'Failure' });
 
 export const anyJson = z.looseObject({});
+export const maybe = z.string().nullable();
 export const texts = z.array(z.string());
 
 // Parameters that routes read one by one, with no schema of their own.

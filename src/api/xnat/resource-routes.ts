@@ -10,6 +10,7 @@ import { sendFileZip } from '../http/file-zip.js';
 import { actorOf } from '../http/login.js';
 import { type Markup, markup } from '../http/markup.js';
 import { Parameters, queryOf } from '../http/parameters.js';
+import { RESOURCE_TYPE } from './documents/groups.js';
 import { wantsZip } from './file-listing.js';
 import { descriptorsOf, OWNER_PATHS, readableResourcesOf, resourceAddressOf } from './owners.js';
 import { below } from './paths.js';
@@ -39,7 +40,7 @@ function resourceRow(
     return {
         xnat_abstractresource_id: id,
         label,
-        element_name: 'xnat:resourceCatalog',
+        element_name: RESOURCE_TYPE,
         category: isChild ? `${owner.level}s` : 'resources',
         cat_id: isChild ? owner.xnatId : '',
         cat_desc: owner.level === 'scan' ? owner.type : isChild ? owner.xsiType : '',

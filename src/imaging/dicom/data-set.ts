@@ -1,4 +1,5 @@
 import dicomParser from 'dicom-parser';
+import { shortestSingle } from '../header-text.js';
 import { hexOf, tagOf } from './dictionary.js';
 import { decodeText } from './text.js';
 
@@ -32,20 +33,11 @@ const NUMBER_VRS = new Map<string, [number, NumberReader]>([
     ['SS', [2, (bytes, offset, big) => byteParser(big).readInt16(bytes, offset)]],
     ['UL', [4, (bytes, offset, big) => byteParser(big).readUint32(bytes, offset) >>> 0]],
     ['SL', [4, (bytes, offset, big) => byteParser(big).readInt32(bytes, offset)]],
-    ['FL', [4, (bytes, offset, big) => shortestFloat(byteParser(big).readFloat(bytes, offset))]],
+    ['FL', [4, (bytes, offset, big) => shortestSingle(byteParser(big).readFloat(bytes, offset))]],
     ['FD', [8, (bytes, offset, big) => byteParser(big).readDouble(bytes, offset)]],
     ['UV', [8, (bytes, offset, big) => (big ? bytes.readBigUInt64BE(offset) : bytes.readBigUInt64LE(offset))]],
     ['SV', [8, (bytes, offset, big) => (big ? bytes.readBigInt64BE(offset) : bytes.readBigInt64LE(offset))]],
 ]);
-
-/** 0.1 stored in 32 bits reads as 0.1, not 0.10000000149. */
-function shortestFloat(value: number): number {
-    for (let digits = 6; digits < 9; digits++) {
-        const short = Number(value.toPrecision(digits));
-        if (Math.fround(short) === value) return short;
-    }
-    return Number(value.toPrecision(9));
-}
 
 /** Takes a decimal comma too, which software in some locales writes. NaN when the text is no number. */
 export function parseDecimal(text: string): number {

@@ -1,13 +1,11 @@
-import dicomParser from 'dicom-parser';
+import { isIsoDay } from '../../common/dates.js';
 
 /** A DICOM date as `YYYY-MM-DD`. Undefined unless the day exists. Older files write dots between the parts. */
 export function isoDate(text: string | undefined): string | undefined {
     const digits = text?.replace(/[./-]/g, '');
     if (!digits || !/^[12]\d{7}$/.test(digits)) return undefined;
-    const { year, month, day } = dicomParser.parseDA(digits);
-    const date = new Date(Date.UTC(year, month - 1, day));
-    if (date.getUTCMonth() !== month - 1) return undefined;
-    return `${digits.slice(0, 4)}-${digits.slice(4, 6)}-${digits.slice(6)}`;
+    const day = `${digits.slice(0, 4)}-${digits.slice(4, 6)}-${digits.slice(6)}`;
+    return isIsoDay(day) ? day : undefined;
 }
 
 /** A DICOM time as `HH:MM:SS`. Minutes and seconds may be left out, and older files write colons. */

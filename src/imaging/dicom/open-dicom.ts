@@ -1,4 +1,5 @@
 import { isProblem, Problem } from '../../common/errors.js';
+import { roundToDigits } from '../header-text.js';
 import type { Acquisition, OpenedImage } from '../image.js';
 import type { DataSet } from './data-set.js';
 import { damaged } from './faults.js';
@@ -118,5 +119,5 @@ function acquisitionOf(data: DataSet, timing: Timing): Acquisition {
 
 /** Rounded, so that 3.1 ms reads 0.0031 and not 0.0031000000000000003. */
 function inSeconds(milliseconds: number | undefined): number | undefined {
-    return milliseconds === undefined ? undefined : Number((milliseconds / 1000).toPrecision(12));
+    return milliseconds === undefined ? undefined : roundToDigits(milliseconds / 1000, 12);
 }

@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
 import { paginateListObjectsV2, type S3 } from '@aws-sdk/client-s3';
-import { TaskGroup } from '../../common/task-group.js';
+import { forEachAtOnce } from '../../common/task-group.js';
 import { blobPath, rangeWithin, refuseAltered, SHA256 } from '../checks.js';
 import type { Scratch } from '../scratch.js';
 import {
@@ -30,20 +30,6 @@ const BLOBS_AT_ONCE = 16;
 /** With its retries. It must end well within the lease under which a blob is removed. */
 const REMOVAL_MILLISECONDS = 8000;
 
-/** Unlike `pMap`, it leaves nothing running when it fails. */
-async function forEach<T>(items: Iterable<T>, work: (item: T) => Promise<unknown>): Promise<void> {
-    const tasks = new TaskGroup(BLOBS_AT_ONCE);
-    try {
-        for (const item of items) {
-            await tasks.ready();
-            tasks.add(work(item));
-        }
-        await tasks.finish();
-    } finally {
-        await tasks.settle();
-    }
-}
-
 /**
  * Keeps each blob as the object `PREFIX/blobs/<first two digits>/<SHA-256>`. The digest is known from scratch space
  * before the first byte is sent, so nothing is ever copied within the bucket, which S3 limits to 5 GiB a call.
@@ -65,18 +51,18 @@ export class S3Store implements BlobStore {
     async withHeadStart<T>(blobs: readonly StagedBlob[], commit: () => Promise<T>): Promise<T> {
         const large = distinct(blobs).filter(({ byteCount }) => byteCount > PART_BYTES);
         try {
-            await forEach(large, async (blob) => {
+            await forEachAtOnce(large, BLOBS_AT_ONCE, async (blob) => {
                 this.pending.set(blob, await sendParts(this.s3, this.objectOf(blob.sha256), blob));
             });
             return await commit();
         } finally {
             const unused = large.flatMap((blob) => this.takePending(blob) ?? []);
-            await forEach(unused, (upload) => abortUpload(this.s3, upload));
+            await forEachAtOnce(unused, BLOBS_AT_ONCE, (upload) => abortUpload(this.s3, upload));
         }
     }
 
     publish(blobs: readonly StagedBlob[]): Promise<void> {
-        return forEach(distinct(blobs), async (blob) => {
+        return forEachAtOnce(distinct(blobs), BLOBS_AT_ONCE, async (blob) => {
             const object = this.objectOf(blob.sha256);
             if (blob.byteCount <= PART_BYTES) return putWhole(this.s3, object, blob);
             const early = this.takePending(blob);

@@ -1,7 +1,7 @@
 import { open } from 'node:fs/promises';
 import type { CompletedPart, S3 } from '@aws-sdk/client-s3';
 import pLimit from 'p-limit';
-import { TaskGroup } from '../../common/task-group.js';
+import { forEachAtOnce } from '../../common/task-group.js';
 import type { StagedBlob } from '../types.js';
 import { explainFailure, unlessRefused } from './client.js';
 
@@ -60,24 +60,19 @@ export async function sendParts(s3: S3, address: ObjectAddress, blob: StagedBlob
     const { UploadId = '' } = await s3.createMultipartUpload(address).catch(explainFailure);
     const upload: PendingUpload = { ...address, UploadId, parts: [] };
     const partBytes = partBytesFor(blob.byteCount);
-    const sendPart = async (start: number): Promise<void> => {
-        const PartNumber = start / partBytes + 1;
+    const sendPart = async (PartNumber: number): Promise<void> => {
+        const start = (PartNumber - 1) * partBytes;
         const { ETag } = await withBody(blob, start, Math.min(partBytes, blob.byteCount - start), (Body) =>
             s3.uploadPart({ ...address, UploadId, PartNumber, Body }),
         );
         upload.parts[PartNumber - 1] = { PartNumber, ETag };
     };
-    const tasks = new TaskGroup(PARTS_IN_FLIGHT);
+    const numbers = Array.from({ length: Math.ceil(blob.byteCount / partBytes) }, (_, index) => index + 1);
     try {
-        for (let start = 0; start < blob.byteCount; start += partBytes) {
-            await tasks.ready();
-            tasks.add(sendPart(start));
-        }
-        await tasks.finish();
+        // It leaves no part on its way, which could outlive the abort.
+        await forEachAtOnce(numbers, PARTS_IN_FLIGHT, sendPart);
         return upload;
     } catch (error) {
-        // A part that is still on its way could outlive the abort.
-        await tasks.settle();
         await abortUpload(s3, upload);
         throw error;
     }
