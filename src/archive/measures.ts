@@ -1,8 +1,8 @@
 import { readFile, writeFile } from 'node:fs/promises';
-import { createRequire } from 'node:module';
-import { Piscina } from 'piscina';
+import type { Piscina } from 'piscina';
 import type { Resource, ResourceAddress } from '../catalog/files/resources.js';
 import { saveMeasureBatch } from '../catalog/measures/save.js';
+import { createThreadPool } from '../common/thread-pool.js';
 import type { Transaction } from '../database/database.js';
 import readBatch, { type LocalFile } from '../measures/batch.js';
 import { isMeasureFile, MAX_MEASURE_FILE_BYTES } from '../measures/read.js';
@@ -22,13 +22,7 @@ export type SaveMeasures = (
 let threads: Piscina | undefined;
 
 function readInThread(files: LocalFile[]): Promise<string> {
-    // A thread cannot load TypeScript, so tests too need the built file. Idle threads end, and keep no process alive.
-    threads ??= new Piscina({
-        filename: createRequire(import.meta.url).resolve('#built/measures/batch.js'),
-        minThreads: 0,
-        maxThreads: 2,
-        idleTimeout: 10_000,
-    });
+    threads ??= createThreadPool('#built/measures/batch.js', 2);
     return threads.run(files) as Promise<string>;
 }
 

@@ -1,8 +1,8 @@
-import { createRequire } from 'node:module';
 import pLimit from 'p-limit';
-import { Piscina } from 'piscina';
+import type { Piscina } from 'piscina';
 import { errorCode, Problem, type ProblemKind } from '../common/errors.js';
 import { processSeconds } from '../common/processor-time.js';
+import { createThreadPool } from '../common/thread-pool.js';
 import type { FormParts } from './definition.js';
 import type { LinstFiles } from './linst.js';
 
@@ -25,6 +25,7 @@ export type UploadReply = { definition: string } | { kind: ProblemKind; message:
 export const MAX_LOAD_SECONDS = 1;
 const MAX_TRIAL_SECONDS = 10;
 const WATCH_MILLISECONDS = 250;
+const HEAP_MEGABYTES = 512;
 
 export function tooComplex(): Problem {
     return new Problem(
@@ -37,27 +38,16 @@ let pool: Piscina | undefined;
 /** Uploads wait here, so that waiting does not count against their time. */
 const inTurn = pLimit(1);
 
-/** An idle thread keeps no process alive, so the pool needs no closing. */
-function createPool(): Piscina {
-    return new Piscina({
-        filename: createRequire(import.meta.url).resolve('#built/instruments/upload-thread.js'),
-        minThreads: 0,
-        maxThreads: 1,
-        idleTimeout: 10_000,
-        atomics: 'disabled',
-        resourceLimits: { maxOldGenerationSizeMb: 512 },
-    }).on('error', () => undefined);
-}
-
 /** Reads and checks an upload off the event loop. Gives the JSON of a valid form that is quick to compile. */
 export function readFormUpload(task: UploadTask): Promise<string> {
     return inTurn(async () => {
+        pool ??= createThreadPool('#built/instruments/upload-thread.js', 1, HEAP_MEGABYTES);
         const [trial, start] = [new AbortController(), processSeconds()];
         const { signal } = trial;
         const watch = setInterval(() => {
             if (processSeconds() - start > MAX_TRIAL_SECONDS) trial.abort();
         }, WATCH_MILLISECONDS);
-        const reply = (await (pool ??= createPool())
+        const reply = (await pool
             .run(task, { signal })
             .catch((error: unknown) => {
                 throw signal.aborted || errorCode(error) === 'ERR_WORKER_OUT_OF_MEMORY' ? tooComplex() : error;
