@@ -45,6 +45,11 @@ export function errorCode(error: unknown): string | undefined {
     return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;
 }
 
+/** Whether a write failed on a full disk or a used-up quota. Node 20 has no name for EDQUOT on Linux. */
+export function isOutOfRoom(error: unknown): boolean {
+    return ['ENOSPC', 'EDQUOT', 'Unknown system error -122'].includes(errorCode(error) ?? '');
+}
+
 export function errorMessage(error: unknown): string {
     return error instanceof Error ? error.message : String(error);
 }

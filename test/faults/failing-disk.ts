@@ -22,7 +22,7 @@ export function watchFileCalls(folder: string, watcher: Watcher): () => void {
     return () => (watched = undefined);
 }
 
-export function systemError(code: 'EIO' | 'ENOSPC', { name }: FileCall): Error {
+export function systemError(code: string, { name }: FileCall): Error {
     return Object.assign(new Error(`${code}: injected, ${name}`), { code, syscall: name });
 }
 

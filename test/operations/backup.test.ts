@@ -11,6 +11,7 @@ import { makeDemo } from '../../src/archive/demo/demo.js';
 import { verifyArchive } from '../../src/archive/operations/verify.js';
 import { readMigrations } from '../../src/database/migrate.js';
 import { FilesystemStore } from '../../src/store/filesystem-store.js';
+import { systemError, watchFileCalls } from '../faults/failing-disk.js';
 import { send, slice } from '../import/studies.js';
 import { startArchive, useArchive } from '../support/archive.js';
 import { blobOf, filesIn } from '../support/files.js';
@@ -92,6 +93,23 @@ describe('a backup', { timeout: 120_000 }, () => {
         expect(await blobOf(at('base'), 'purged meanwhile')).toBeUndefined();
         expect((await readdir(at('base'))).filter((name) => name.startsWith('catalog-'))).toHaveLength(1);
     });
+
+    it.each(['ENOSPC', 'EDQUOT', 'Unknown system error -122'])(
+        'that meets %s blames its own folder, and leaves the one before it whole',
+        async (code) => {
+            const before = await openBackup(at('base'));
+            const { P } = await fornix.study();
+            await fornix.admin.upload(`${P}/resources/R/files/a`, `no room: ${code}`).expect(200);
+            const endWatch = watchFileCalls(at('base', 'incoming', '/'), (call) => {
+                if (call.name === 'open' && call.needsRoom) throw systemError(code, call);
+            });
+            await expect(backUpTo('base').finally(endWatch)).rejects.toMatchObject({
+                kind: 'diskFull',
+                message: `There is no room left in ${at('base')}. An earlier backup there is still whole.`,
+            });
+            expect(await openBackup(at('base'))).toEqual(before);
+        },
+    );
 
     it('that is killed leaves the one before it whole, and no hold', async () => {
         const before = await openBackup(at('base'));

@@ -7,7 +7,7 @@ import { listAppliedMigrations, listSequences, listTables } from '../../catalog/
 import { type BlobHold, withBlobHold } from '../../catalog/files/blob-hold.js';
 import { countBytesToCheck, listDamagedDigests } from '../../catalog/operations/damage.js';
 import { placesOfBlob } from '../../catalog/operations/places.js';
-import { errorCode, isProblem, Problem } from '../../common/errors.js';
+import { isOutOfRoom, isProblem, Problem } from '../../common/errors.js';
 import { type Session, withSnapshot } from '../../database/session.js';
 import { isDamage, rehash } from '../../store/checked-read.js';
 import { SHA256 } from '../../store/checks.js';
@@ -148,8 +148,8 @@ async function prune(folder: string, hold: BlobHold, copies: BlobStore, manifest
 
 function explainFolderError(folder: string, error: unknown): never {
     const cause = error instanceof Problem ? error.cause : error;
-    if (errorCode(cause) === 'ENOSPC') {
-        throw new Problem('diskFull', `The disk of ${folder} is full. An earlier backup there is still whole.`, {
+    if (isOutOfRoom(cause)) {
+        throw new Problem('diskFull', `There is no room left in ${folder}. An earlier backup there is still whole.`, {
             cause,
         });
     }
