@@ -2,22 +2,11 @@ import { readFile } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
 import tar from 'tar-stream';
 import { expect } from 'vitest';
-import yazl from 'yazl';
 import { Budget, unpackArchive, type UnpackLimits } from '../../src/archive/unpack/index.js';
-import { MIB, openWorkspace, stageBytes } from '../store/helpers.js';
+import { openWorkspace, stageBytes } from '../store/helpers.js';
+import { MIB } from '../support/bytes.js';
 
-type ZipItem = [name: string, content: Buffer | string, options?: Partial<yazl.Options>];
 type TarItem = [name: string, content: Buffer | string, header?: Partial<tar.Header>];
-
-export function zipOf(items: ZipItem[]): Promise<Buffer> {
-    const zip = new yazl.ZipFile();
-    for (const [name, content, options] of items) {
-        if (name.endsWith('/')) zip.addEmptyDirectory(name);
-        else zip.addBuffer(Buffer.from(content), name, options);
-    }
-    zip.end();
-    return buffer(zip.outputStream);
-}
 
 export function tarOf(items: TarItem[]): Promise<Buffer> {
     const pack = tar.pack();

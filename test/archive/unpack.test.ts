@@ -4,8 +4,9 @@ import { gzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
 import { archiveKindOfBytes, archiveKindOfName, Budget, unpackArchive } from '../../src/archive/unpack/index.js';
 import { Problem } from '../../src/common/errors.js';
-import { digest, MIB, noise, openWorkspace, plainFilesUnder, stageBytes } from '../store/helpers.js';
-import { refusal, tarOf, unpack, zipOf } from './archive-builders.js';
+import { openWorkspace, stageBytes } from '../store/helpers.js';
+import { MIB, noise, plainFilesUnder, sha256, zipOf } from '../support/bytes.js';
+import { refusal, tarOf, unpack } from './archive-builders.js';
 
 const CENTRAL_HEADER = 'PK\x01\x02';
 const tarGzOf: typeof tarOf = async (items) => gzipSync(await tarOf(items));
@@ -82,8 +83,8 @@ describe.each([
     it('unpacks large files among small ones', async () => {
         const contents = [10, 3 * MIB + 1, 0, MIB, 512, MIB - 1].map((length, seed) => noise(length, seed));
         const { files } = await unpack(await build(contents.map((bytes, index) => [`f${index}`, bytes])));
-        const digests = Object.values(files).map((text) => digest(Buffer.from(text, 'latin1')));
-        expect(digests).toEqual(contents.map((bytes) => digest(bytes)));
+        const digests = Object.values(files).map((text) => sha256(Buffer.from(text, 'latin1')));
+        expect(digests).toEqual(contents.map((bytes) => sha256(bytes)));
     });
 
     it('allows exactly its limits, and names the one that is passed', async () => {

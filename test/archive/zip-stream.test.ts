@@ -3,7 +3,7 @@ import { buffer } from 'node:stream/consumers';
 import { describe, expect, it } from 'vitest';
 import yauzl from 'yauzl';
 import { type ZipMember, zipStream } from '../../src/archive/zip-stream.js';
-import { digest, MIB, noise } from '../store/helpers.js';
+import { MIB, noise, sha256 } from '../support/bytes.js';
 import { unpack } from './archive-builders.js';
 import { from, MODIFIED_AT, storedMembers } from './zip-members.js';
 
@@ -20,8 +20,8 @@ describe('a streamed zip', () => {
         const zip = await buffer(zipStream(store, from(members)));
 
         const unpacked = Object.entries((await unpack(zip)).files);
-        expect(unpacked.map(([name, text]) => [name, digest(Buffer.from(text, 'latin1'))])).toEqual(
-            Object.entries(files).map(([name, bytes]) => [name, digest(bytes)]),
+        expect(unpacked.map(([name, text]) => [name, sha256(Buffer.from(text, 'latin1'))])).toEqual(
+            Object.entries(files).map(([name, bytes]) => [name, sha256(bytes)]),
         );
         const times = [];
         for await (const entry of (await yauzl.fromBufferPromise(zip, { decodeStrings: false })).eachEntry()) {

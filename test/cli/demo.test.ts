@@ -1,11 +1,10 @@
 import { execFile } from 'node:child_process';
-import { mkdtemp, rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { beforeAll, describe, expect, it } from 'vitest';
 import { dataOf, refs } from '../cohort/study.js';
 import { useArchive } from '../support/archive.js';
+import { settingsOf } from '../support/command.js';
+import { temporaryFolder } from '../support/folders.js';
 
 const SLOW = 180_000;
 const E = '/data/projects/demo/experiments';
@@ -17,9 +16,7 @@ function demo(parameters: string[], settings) {
 }
 
 function besideTheServer(...parameters: string[]) {
-    const { user, host, database } = fornix.archive.connection;
-    const DATABASE_URL = `postgres://${user}@/${database}?host=${encodeURIComponent(host)}`;
-    return demo(parameters, { DATABASE_URL, FORNIX_DATA: fornix.dataFolder });
+    return demo(parameters, settingsOf(fornix));
 }
 
 const read = async (path) => (await fornix.admin.get(path).expect(200)).body;
@@ -103,8 +100,7 @@ describe('the demo, made while a server runs', () => {
 });
 
 it('the demo sets up a new archive, and prints the first password', { timeout: SLOW }, async () => {
-    const folder = await mkdtemp(join(tmpdir(), 'fornix-demo-'));
-    onTestFinished(() => rm(folder, { recursive: true, force: true }));
+    const folder = await temporaryFolder();
     const { stdout, stderr } = await demo(['--subjects', '4'], { FORNIX_DATA: folder });
     expect(stdout).toMatch(/^Log in as admin with the password \S+ .*\nThe project demo now holds 4 /);
     expect(stderr).toBe('');

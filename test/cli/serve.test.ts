@@ -1,47 +1,29 @@
-import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync } from 'node:fs';
-import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
+import { readFile, writeFile } from 'node:fs/promises';
 import { createServer } from 'node:net';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import pg from 'pg';
 import { describe, expect, inject, it, onTestFinished } from 'vitest';
 import { clientOf, PASSWORD } from '../support/archive.js';
+import { databaseUrlOf, startCommand, untilReady } from '../support/command.js';
 import { beginPut, filesIn } from '../support/files.js';
+import { temporaryFolder } from '../support/folders.js';
 
 const PATIENT = { timeout: 60_000 };
 const SLOW = { timeout: 180_000 };
 const R = '/data/projects/P/resources/R';
 
-async function newFolder() {
-    const folder = await mkdtemp(join(tmpdir(), 'fornix-cli-'));
-    onTestFinished(() => rm(folder, { recursive: true, force: true }));
-    return folder;
-}
-
-/** Runs the built command with these settings and no others. */
 function fornix(parameters: string[], settings: Record<string, string>, input = '') {
-    const env = { PATH: process.env.PATH, PORT: '0', ...settings };
-    const child = spawn(process.execPath, ['dist/cli/main.js', ...parameters], { env });
-    const output = { stdout: '', stderr: '' };
-    for (const name of ['stdout', 'stderr']) child[name].on('data', (chunk) => (output[name] += chunk));
-    child.stdin.end(input);
-    const ended = once(child, 'close').then(([code]) => ({ code, ...output }));
-    onTestFinished(async () => {
-        child.kill();
-        await ended;
-    });
-    return { child, output, ended };
+    const running = startCommand(parameters, settings, { input });
+    onTestFinished(() => running.stop());
+    return running;
 }
 
 async function serve(settings) {
-    const running = fornix(['serve'], settings);
-    const { output, child } = running;
-    await expect.poll(() => child.exitCode !== null || output.stdout.includes('ready at'), PATIENT).toBe(true);
-    expect(output.stderr).toBe('');
-    const [url] = /http:\S+/.exec(output.stdout);
-    return { ...running, url, admin: clientOf(url, 'admin') };
+    const server = await untilReady(fornix(['serve'], settings));
+    expect(server.output.stderr).toBe('');
+    return server;
 }
 
 /** Settings for a new database on the tests' own server, and a connection to it. */
@@ -52,8 +34,11 @@ async function outsideDatabase() {
     await owner.query(`CREATE DATABASE ${database}`).finally(() => owner.end());
     await client.connect();
     onTestFinished(() => client.end());
-    const DATABASE_URL = `postgres://${server.user}@/${database}?host=${encodeURIComponent(server.host)}`;
-    return { client, settings: { DATABASE_URL, FORNIX_DATA: await newFolder(), FORNIX_ADMIN_PASSWORD: PASSWORD } };
+    const DATABASE_URL = databaseUrlOf({ ...server, database });
+    return {
+        client,
+        settings: { DATABASE_URL, FORNIX_DATA: await temporaryFolder(), FORNIX_ADMIN_PASSWORD: PASSWORD },
+    };
 }
 
 describe('a start that cannot succeed', () => {
@@ -72,7 +57,7 @@ describe('a start that cannot succeed', () => {
         const holder = createServer().listen(0, '127.0.0.1');
         await once(holder, 'listening');
         onTestFinished(() => void holder.close());
-        const [PORT, FORNIX_DATA] = [String(holder.address().port), join(await newFolder(), 'data')];
+        const [PORT, FORNIX_DATA] = [String(holder.address().port), join(await temporaryFolder(), 'data')];
 
         await expectOneLine({ PORT, FORNIX_DATA }, `${PORT}: the port is already in use`);
         expect(existsSync(FORNIX_DATA)).toBe(false);
@@ -80,24 +65,24 @@ describe('a start that cannot succeed', () => {
 
     it('names a data folder that cannot be written', async () => {
         // Permissions would not stop root.
-        const file = join(await newFolder(), 'file');
+        const file = join(await temporaryFolder(), 'file');
         await writeFile(file, '');
         await expectOneLine({ FORNIX_DATA: join(file, 'data') }, `Cannot write to the data folder ${file}`);
     });
 
     it('names an unreachable DATABASE_URL, without its password', async () => {
-        const FORNIX_DATA = await newFolder();
+        const FORNIX_DATA = await temporaryFolder();
         const DATABASE_URL = `postgres://fornix:hush@/fornix?host=${FORNIX_DATA}`;
         expect(await expectOneLine({ FORNIX_DATA, DATABASE_URL }, /Cannot reach .*DATABASE_URL/)).not.toContain('hush');
     });
 
     it('names a setting that makes no sense', async () => {
-        await expectOneLine({ FORNIX_DATA: await newFolder(), FORNIX_MAX_UPLOAD: 'lots' }, 'FORNIX_MAX_UPLOAD');
+        await expectOneLine({ FORNIX_DATA: await temporaryFolder(), FORNIX_MAX_UPLOAD: 'lots' }, 'FORNIX_MAX_UPLOAD');
     });
 });
 
 it('prints the first password once, survives SIGKILL, and on SIGTERM finishes an upload and stops', SLOW, async () => {
-    const settings = { FORNIX_DATA: await newFolder() };
+    const settings = { FORNIX_DATA: await temporaryFolder() };
     const scratchFiles = () => filesIn(settings.FORNIX_DATA, 'scratch');
     const first = await serve(settings);
     const printed = clientOf(first.url, 'admin', /password (\S+)/.exec(first.output.stdout)[1]);

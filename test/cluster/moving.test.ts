@@ -1,7 +1,8 @@
 import { readFile } from 'node:fs/promises';
 import pg from 'pg';
 import { expect, inject, it, onTestFinished } from 'vitest';
-import { command, useFolder } from '../operations/support.js';
+import { command } from '../support/command.js';
+import { useFolder } from '../support/folders.js';
 import { newBucket, newDatabase, s3 } from './support.js';
 
 const at = useFolder();

@@ -6,7 +6,8 @@ import { describe, expect, inject, it, onTestFinished } from 'vitest';
 import { S3Store } from '../../src/store/s3/s3-store.js';
 import { partBytesFor } from '../../src/store/s3/uploads.js';
 import { blobStoreSuite } from '../store/blob-store-suite.js';
-import { digest, MIB, noise, openWorkspace, stageBytes } from '../store/helpers.js';
+import { openWorkspace, stageBytes } from '../store/helpers.js';
+import { MIB, noise, sha256 } from '../support/bytes.js';
 import { newBucket, s3, S3_PORT, startLink, unfinishedUploads } from './support.js';
 
 const keyOf = (sha256) => `site/a/blobs/${sha256.slice(0, 2)}/${sha256}`;
@@ -43,8 +44,8 @@ describe('the S3 store', () => {
             expect(await listed(store)).toEqual([]);
             await store.publish([blob]);
         });
-        const stored = await s3.getObject({ Bucket: bucket, Key: keyOf(digest(bytes)) });
-        expect(digest(await buffer(stored.Body))).toBe(digest(bytes));
+        const stored = await s3.getObject({ Bucket: bucket, Key: keyOf(sha256(bytes)) });
+        expect(sha256(await buffer(stored.Body))).toBe(sha256(bytes));
         // The ETag of a multipart object ends in its number of parts.
         expect(stored.ETag).toMatch(/-3"$/);
         expect(await unfinishedUploads(bucket)).toEqual([]);
@@ -76,7 +77,7 @@ describe('the S3 store', () => {
             expect(await unfinishedUploads(bucket)).toMatchObject([{ Key: 'of another program' }]);
             await store.publish([blob]);
         });
-        expect(digest(await buffer(await store.read(blob)))).toBe(digest(noise(9 * MIB)));
+        expect(sha256(await buffer(await store.read(blob)))).toBe(sha256(noise(9 * MIB)));
     });
 
     it.each([8 * MIB + 1, 64 * 1024 ** 3, 10_000 * 8 * MIB + 1, 5 * 1024 ** 4])(
@@ -91,7 +92,7 @@ describe('the S3 store', () => {
 
     it('lists past the first page of 1,000, and passes over objects that are no blobs', async () => {
         const { store, bucket, corrupt } = await openS3Store();
-        const digests = Array.from({ length: 1005 }, (_, index) => digest(String(index)));
+        const digests = Array.from({ length: 1005 }, (_, index) => sha256(String(index)));
         await pMap(digests, (sha256) => corrupt(sha256, Buffer.alloc(0)), { concurrency: 16 });
         await s3.putObject({ Bucket: bucket, Key: `site/a/blobs/copy/${digests[0]}`, Body: 'x' });
         expect(await listed(store)).toEqual(digests.sort());
@@ -105,7 +106,7 @@ describe('the S3 store', () => {
         link.cut();
         Object.assign(link, { isUp: true, breakAfterBytes: MIB });
         const range = { start: 5, end: bytes.length - 2 };
-        expect(digest(await buffer(await store.read(blob, range)))).toBe(digest(bytes.subarray(5, -1)));
+        expect(sha256(await buffer(await store.read(blob, range)))).toBe(sha256(bytes.subarray(5, -1)));
     });
 
     it('reports an outage as such, never as damage, and recovers', async () => {

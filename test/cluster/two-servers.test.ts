@@ -1,14 +1,12 @@
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
 import { mkdtemp, readFile, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { createInterface } from 'node:readline';
 import pg from 'pg';
 import request from 'supertest';
 import { afterAll, beforeAll, describe, expect, inject, it } from 'vitest';
-import { digest, MIB, noise, plainFilesUnder } from '../store/helpers.js';
 import { clientOf, PASSWORD } from '../support/archive.js';
+import { MIB, noise, plainFilesUnder, sha256 } from '../support/bytes.js';
+import { startCommand, untilReady } from '../support/command.js';
 import { newBucket, newDatabase, s3, S3_PORT, startLink, unfinishedUploads } from './support.js';
 
 const FILES = '/data/projects/P/resources/R/files';
@@ -18,14 +16,9 @@ const started = [];
 let root, bucket, databaseUrl, storeLink, databaseLink, catalog, one, two;
 
 function fornix(parameters, settings) {
-    const child = spawn(process.execPath, ['dist/cli/main.js', ...parameters], {
-        env: { PATH: process.env.PATH, PORT: '0', FORNIX_ADMIN_PASSWORD: PASSWORD, ...settings },
-    });
-    let errors = '';
-    child.stderr.on('data', (chunk) => (errors += chunk));
-    const ended = once(child, 'close').then(([code]) => ({ code, errors }));
-    started.push({ child, ended });
-    return { child, ended };
+    const running = startCommand(parameters, { FORNIX_ADMIN_PASSWORD: PASSWORD, ...settings });
+    started.push(running);
+    return running;
 }
 
 const clusterSettings = (name) => ({
@@ -37,13 +30,7 @@ const clusterSettings = (name) => ({
 });
 
 async function startServer(settings) {
-    const { child, ended } = fornix(['serve'], settings);
-    const ready = new Promise((resolve) =>
-        createInterface(child.stdout).on('line', (line) => line.includes('ready at') && resolve(line)),
-    );
-    const line = await Promise.race([ready, ended.then(({ errors }) => Promise.reject(new Error(errors)))]);
-    const [url] = /http:\/\/[\d.:]+/.exec(line);
-    return { child, ended, url, admin: clientOf(url, 'admin'), dataFolder: settings.FORNIX_DATA };
+    return { ...(await untilReady(fornix(['serve'], settings))), dataFolder: settings.FORNIX_DATA };
 }
 
 const put = (server, name, bytes) => server.admin.upload(`${FILES}/${name}?inbody=true`, bytes);
@@ -77,7 +64,7 @@ describe('two servers on one PostgreSQL 15 and one bucket', () => {
     it('serve through one what was stored through the other, and keep no blob on their disks', async () => {
         const bytes = noise(9 * MIB);
         await put(one, 'large.bin', bytes).expect(200);
-        expect(digest((await two.admin.download(`${FILES}/large.bin`).expect(200)).body)).toBe(digest(bytes));
+        expect(sha256((await two.admin.download(`${FILES}/large.bin`).expect(200)).body)).toBe(sha256(bytes));
         const part = await two.admin.download(`${FILES}/large.bin`).set('Range', 'bytes=8388600-8388620').expect(206);
         expect(part.body).toEqual(bytes.subarray(8388600, 8388621));
         await expect.poll(() => plainFilesUnder(one.dataFolder)).toEqual([]);
@@ -132,7 +119,7 @@ describe('two servers on one PostgreSQL 15 and one bucket', () => {
         await two.admin.delete('/data/projects/Gone?removeFiles=true').expect(200);
         await expect.poll(caches, SOON).toEqual([[], []]);
         const { Contents } = await s3.listObjectsV2({ Bucket: bucket });
-        expect(Contents.filter(({ Key }) => Key.endsWith(digest(image)))).toEqual([]);
+        expect(Contents.filter(({ Key }) => Key.endsWith(sha256(image)))).toEqual([]);
     });
 
     it.each(['store', 'database'])('answer 503 while the %s is out of reach, and resume unaided', async (part) => {
@@ -154,7 +141,7 @@ describe('two servers on one PostgreSQL 15 and one bucket', () => {
         const sent = new Map();
         const acknowledged = [];
         const send = async (name, bytes) => {
-            sent.set(name, digest(bytes));
+            sent.set(name, sha256(bytes));
             if ((await statusOf(put(one, name, bytes)).catch(() => 0)) !== 200) return false;
             return acknowledged.push(name);
         };
@@ -170,7 +157,7 @@ describe('two servers on one PostgreSQL 15 and one bucket', () => {
         const listed = (await two.admin.rows(FILES)).map(({ Name }) => Name).filter((name) => sent.has(name));
         expect(listed).toEqual(expect.arrayContaining(acknowledged));
         for (const name of listed) {
-            expect(digest((await two.admin.download(`${FILES}/${name}`).expect(200)).body)).toBe(sent.get(name));
+            expect(sha256((await two.admin.download(`${FILES}/${name}`).expect(200)).body)).toBe(sent.get(name));
         }
         await put(two, 'after-the-kill', 'abc').expect(200);
         one = await startServer(clusterSettings('one'));
@@ -183,8 +170,8 @@ describe('two servers on one PostgreSQL 15 and one bucket', () => {
         ['no bucket setting', () => ({ FORNIX_STORE: '' }), /store is new/],
         ['a missing bucket', () => ({ FORNIX_STORE: 's3://no-such-bucket' }), /NoSuchBucket/],
     ])('are not joined by a third with %s', async (_, change, reason) => {
-        const { code, errors } = await fornix(['serve'], { ...clusterSettings('three'), ...(await change()) }).ended;
+        const { code, stderr } = await fornix(['serve'], { ...clusterSettings('three'), ...(await change()) }).ended;
         expect(code).toBe(1);
-        expect(errors.trim().split('\n')).toEqual([expect.stringMatching(reason)]);
+        expect(stderr.trim().split('\n')).toEqual([expect.stringMatching(reason)]);
     });
 });

@@ -1,10 +1,8 @@
-import { mkdtemp, rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import pg from 'pg';
 import { expect, inject, it, onTestFinished, vi } from 'vitest';
-import { clientOf, PASSWORD } from '../support/archive.js';
-import { kill, startProcess } from '../support/processes.js';
+import { PASSWORD } from '../support/archive.js';
+import { databaseUrlOf, startCommand, untilReady } from '../support/command.js';
+import { temporaryFolder } from '../support/folders.js';
 import { addSession, refs, settled } from './study.js';
 
 async function connect(database?) {
@@ -17,14 +15,12 @@ async function connect(database?) {
 it('finishes a request whose server was killed while it ran', async () => {
     const database = 'cohort_restart';
     await (await connect()).query(`CREATE DATABASE ${database}`);
-    const folder = await mkdtemp(join(tmpdir(), 'fornix-test-'));
-    onTestFinished(() => rm(folder, { recursive: true, force: true }));
-    const { host, port, user } = inject('postgres');
-    const DATABASE_URL = `postgresql:///${database}?${new URLSearchParams({ host, port: `${port ?? 5432}`, user })}`;
-    const env = { PORT: '0', FORNIX_DATA: folder, FORNIX_ADMIN_PASSWORD: PASSWORD, DATABASE_URL };
-    async function serve() {
-        const server = startProcess(process.execPath, ['dist/cli/main.js', 'serve'], { env });
-        return { server, admin: clientOf(/http:\S+/.exec(await server.nextLine())[0], 'admin') };
+    const DATABASE_URL = databaseUrlOf({ ...inject('postgres'), database });
+    const settings = { FORNIX_DATA: await temporaryFolder(), FORNIX_ADMIN_PASSWORD: PASSWORD, DATABASE_URL };
+    function serve() {
+        const running = startCommand(['serve'], settings);
+        onTestFinished(() => running.stop('SIGKILL'));
+        return untilReady(running);
     }
 
     const first = await serve();
@@ -37,7 +33,7 @@ it('finishes a request whose server was killed while it ran', async () => {
     const { token } = (await asking.send({ variables: refs('csv.m.a') }).expect(202)).body;
     const blocked = "SELECT FROM pg_locks WHERE NOT granted AND relation = 'dataset_piece'::regclass";
     await vi.waitFor(async () => expect((await blocker.query(blocked)).rowCount).toBe(1), { timeout: 20_000 });
-    await kill(first.server);
+    await first.stop('SIGKILL');
 
     const { admin } = await serve();
     expect((await admin.get(`/cohort/datasets/${token}`).expect(202)).body).toMatchObject({ token, progress: 0 });

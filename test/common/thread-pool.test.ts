@@ -2,7 +2,7 @@ import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
 import { createThreadPool } from '../../src/common/thread-pool.js';
-import { temporaryFolder } from '../store/helpers.js';
+import { temporaryFolder } from '../support/folders.js';
 
 it('outlives a thread that fails between tasks, and starts another', async () => {
     const entry = join(await temporaryFolder(), 'thread.mjs');

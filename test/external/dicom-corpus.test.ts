@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
@@ -6,6 +5,7 @@ import { readDicomInstance } from '../../src/imaging/dicom/instance.js';
 import { isDicom, openDicom } from '../../src/imaging/dicom/open-dicom.js';
 import { norm } from '../../src/imaging/geometry.js';
 import { readWhole, statisticsOf, worldCentre } from '../imaging/dicom/reading.js';
+import { sha256 } from '../support/bytes.js';
 
 type Statistics = ReturnType<typeof statisticsOf>;
 
@@ -86,7 +86,7 @@ describe('the DICOM files of the corpus', () => {
             }
             // The reader hands out the values of a modality table, not those that it was given.
             if (file.storedSha256 && name !== 'dicom/mlut_18.dcm') {
-                expect(createHash('sha256').update(Int32Array.from(stored)).digest('hex')).toBe(file.storedSha256);
+                expect(sha256(Int32Array.from(stored))).toBe(file.storedSha256);
             }
         },
     );

@@ -1,5 +1,4 @@
 /** Every image of the corpus through the workers. The expected values come from minc-tools, nibabel, pydicom and dcm2niix. */
-import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -13,6 +12,7 @@ import {
     largestDifference,
     type parseNifti,
 } from '../imaging/imaging-fixture.js';
+import { sha256 } from '../support/bytes.js';
 
 const corpus = fileURLToPath(new URL('../../../shared/corpus/imaging', import.meta.url));
 const expected = JSON.parse(readFileSync(join(corpus, 'expected.json'), 'utf8'));
@@ -65,11 +65,7 @@ describe('the imaging corpus', () => {
         const { rawSha256, header, real } = expected.files[name];
         const source = images.file(join(corpus, name));
         expect(await sniffImageFormat(source.paths[0])).toBe('minc');
-        expect(
-            createHash('sha256')
-                .update(await images.raw(source))
-                .digest('hex'),
-        ).toBe(rawSha256);
+        expect(sha256(await images.raw(source))).toBe(rawSha256);
         const rounded = (json: unknown) =>
             JSON.parse(JSON.stringify(json), (_, value) =>
                 /^-?\d/.test(value) && !Array.isArray(value) ? Math.round(value * 1e5) + 0 : value,

@@ -1,6 +1,5 @@
 /** Real series through the import service and the scan routes. Expected values come from pydicom and dcm2niix. */
 import { execFile } from 'node:child_process';
-import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -11,6 +10,7 @@ import { tarOf } from '../archive/archive-builders.js';
 import { parseNifti } from '../imaging/imaging-fixture.js';
 import { newProject, send } from '../import/studies.js';
 import { PASSWORD, useArchive } from '../support/archive.js';
+import { md5 } from '../support/bytes.js';
 
 const corpus = fileURLToPath(new URL('../../../shared/corpus/imaging', import.meta.url));
 const expected = JSON.parse(readFileSync(join(corpus, 'expected.json'), 'utf8'));
@@ -35,7 +35,7 @@ it.each(Object.keys(expected.series))(
         const { ID } = sessions.find(({ UID }) => UID === header.StudyInstanceUID);
         const scan = `/data/experiments/${ID}/scans/${header.SeriesNumber}`;
 
-        const digests = filesOf(name).map(([, bytes]) => createHash('md5').update(bytes).digest('hex'));
+        const digests = filesOf(name).map(([, bytes]) => md5(bytes));
         expect((await admin.rows(`${scan}/files`)).map(({ digest }) => digest).toSorted()).toEqual(digests.toSorted());
         expect((await admin.get(`${scan}/headers/SeriesInstanceUID`)).body.Value).toBe(header.SeriesInstanceUID);
         for (const [path, format] of [

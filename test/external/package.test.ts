@@ -7,7 +7,7 @@ import { promisify } from 'node:util';
 import sharp from 'sharp';
 import { expect, it, onTestFinished } from 'vitest';
 import { clientOf, PASSWORD } from '../support/archive.js';
-import { unzip } from '../support/files.js';
+import { unzip } from '../support/bytes.js';
 import { startProcess } from '../support/processes.js';
 
 const SLOW = { timeout: 600_000 };

@@ -1,11 +1,10 @@
 import { execFile } from 'node:child_process';
-import { mkdtemp, readFile, rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { readFile } from 'node:fs/promises';
 import { promisify } from 'node:util';
 import { gunzipSync } from 'node:zlib';
-import { expect, it, onTestFinished } from 'vitest';
+import { expect, it } from 'vitest';
 import { PASSWORD, useArchive } from '../support/archive.js';
+import { temporaryFolder } from '../support/folders.js';
 
 const fornix = useArchive();
 
@@ -16,8 +15,7 @@ function withWildcards(_key, value) {
 }
 
 it("the pipeline guide's commands give the answers that it shows", async () => {
-    const folder = await mkdtemp(join(tmpdir(), 'fornix-guide-'));
-    onTestFinished(() => rm(folder, { recursive: true }));
+    const folder = await temporaryFolder();
     const blocks = [...(await readFile('docs/pipelines.md', 'utf8')).matchAll(/```(sh|json)\n([^`]+)```/g)];
     const script = blocks
         .map(([, kind, text]) => (kind === 'sh' ? `echo\n${text}` : 'echo'))

@@ -1,11 +1,11 @@
 import { execFile } from 'node:child_process';
-import { mkdtemp, readFile, rm, symlink } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
+import { readFile, symlink } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import sharp from 'sharp';
-import { expect, it, onTestFinished } from 'vitest';
+import { expect, it } from 'vitest';
 import { PASSWORD, uniqueName, useArchive } from '../support/archive.js';
+import { temporaryFolder } from '../support/folders.js';
 
 const run = promisify(execFile);
 const fornix = useArchive();
@@ -15,8 +15,7 @@ it.each([
     ['../shared/corpus/imaging/dicom/CT_small.dcm', '0.661468'],
     ['../shared/corpus/imaging/minc/brain_minc2.mnc', '2'],
 ])("the README's curl lines work with %s", async (image, step) => {
-    const folder = await mkdtemp(join(tmpdir(), 'fornix-readme-'));
-    onTestFinished(() => rm(folder, { recursive: true }));
+    const folder = await temporaryFolder();
     await symlink(resolve('docs'), join(folder, 'docs'));
     const [, lines] = /```sh\n(PASSWORD=[^`]+)```/.exec(await readFile('README.md', 'utf8'));
     const script = lines

@@ -5,10 +5,10 @@ import { once } from 'node:events';
 import { readFile, realpath } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
-import { digestOf } from '../faults/check-archive.js';
-import { bytesOf, sliceOf, startProject, zipOf } from '../faults/model.js';
+import { bytesOf, quickZipOf, sliceOf, startProject } from '../faults/model.js';
 import { childrenOf, postmasterOf, startServer } from '../faults/real-server.js';
-import { temporaryFolder } from '../store/helpers.js';
+import { sha256 } from '../support/bytes.js';
+import { temporaryFolder } from '../support/folders.js';
 
 const WRITES = ['write', 'writev', 'pwrite64', 'pwritev', 'pwritev2'];
 const SYNCS = ['fsync', 'fdatasync'];
@@ -106,7 +106,7 @@ it('syncs bytes and names before the commit, and the WAL before the answer', { t
     const E = '/data/projects/P/subjects/sub/experiments/a';
     await client.succeed('PUT', `${E}?xsiType=xnat:mrSessionData`);
 
-    const zipped = (files) => zipOf(files.map((bytes, at) => [`${at}.dcm`, bytes]));
+    const zipped = (files) => quickZipOf(files.map((bytes, at) => [`${at}.dcm`, bytes]));
     const [small, large, entries] = [bytesOf(1), bytesOf(15), [bytesOf(2), bytesOf(3)]];
     const [slices, lone] = [[1, 2, 3].map((number) => sliceOf('study', 1, number)), sliceOf('study', 1, 4)];
     const IMPORT = '/data/services/import?project=P&subject=sub&session=b&overwrite=append';
@@ -129,7 +129,7 @@ it('syncs bytes and names before the commit, and the WAL before the answer', { t
     expect(answers).toHaveLength(requests.length);
     const pathOf = (digest) => join(dataFolder, 'blobs', digest.slice(0, 2), digest);
     requests.forEach(({ files }, at) => {
-        const blobs = files.map((bytes) => pathOf(digestOf(bytes, 'sha256')));
+        const blobs = files.map((bytes) => pathOf(sha256(bytes)));
         const since = calls.filter(({ start }) => start > (answers[at - 1]?.start ?? -1));
         expectDurable(since, blobs, answers[at]);
     });

@@ -1,26 +1,18 @@
 import assert from 'node:assert/strict';
-import { createHash } from 'node:crypto';
-import { readdir, readFile } from 'node:fs/promises';
+import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
-import yauzl from 'yauzl';
+import { md5, plainFilesUnder, sha256, unzip } from '../support/bytes.js';
 
 /** A request whose client has gone is cleared up after its connection has ended. */
 const SCRATCH_PATIENCE_MILLISECONDS = 15_000;
 
-export const digestOf = (bytes, algorithm = 'md5') => createHash(algorithm).update(bytes).digest('hex');
 const sum = (numbers) => numbers.reduce((total, each) => total + Number(each), 0);
-
-async function plainFilesIn(folder) {
-    const entries = await readdir(folder, { recursive: true, withFileTypes: true });
-    return entries.filter((entry) => entry.isFile()).map((entry) => join(entry.parentPath, entry.name));
-}
 
 async function checkScratch(dataFolder) {
     const deadline = Date.now() + SCRATCH_PATIENCE_MILLISECONDS;
     for (;;) {
-        const left = await plainFilesIn(join(dataFolder, 'scratch'));
+        const left = await plainFilesUnder(join(dataFolder, 'scratch'));
         if (left.length === 0) return;
         assert(Date.now() < deadline, `Scratch files are left: ${left.join(', ')}`);
         await sleep(20);
@@ -36,7 +28,7 @@ async function checkBytes({ dataFolder, sql }) {
         WHERE b.blob_id IN (SELECT blob_id FROM file UNION SELECT blob_id FROM prearchive_file)`);
     for (const row of blobs) {
         const bytes = await readFile(join(dataFolder, 'blobs', row.sha256.slice(0, 2), row.sha256));
-        const found = { sha256: digestOf(bytes, 'sha256'), md5: digestOf(bytes), size: bytes.length, lease: null };
+        const found = { sha256: sha256(bytes), md5: md5(bytes), size: bytes.length, lease: null };
         assert.deepEqual(found, { ...row });
     }
     const forgotten = await sql(`
@@ -61,15 +53,6 @@ async function checkAudit({ sql }) {
     }
 }
 
-async function digestsInZip(bytes) {
-    const zip = await yauzl.fromBufferPromise(bytes);
-    const digests = {};
-    for await (const entry of zip.eachEntry()) {
-        digests[entry.fileName] = digestOf(await buffer(await zip.openReadStreamPromise(entry)));
-    }
-    return digests;
-}
-
 /** The MD5 of each file of a record, by `[scan/]resource/path`, once its counts, listing and zip agree. */
 async function readFiles(client, owner) {
     const resources = await client.rows(`${owner}/resources`);
@@ -86,7 +69,7 @@ async function readFiles(client, owner) {
         }
     }
     if (rows.length === 0) return files;
-    const zipped = await digestsInZip(await client.succeed('GET', `${owner}/files?format=zip&structure=simplified`));
+    const zipped = await unzip(await client.succeed('GET', `${owner}/files?format=zip&structure=simplified`), md5);
     const members = Object.entries(zipped).map(([name, digest]) => [name.replace(/^[^/]+\/(scans\/)?/, ''), digest]);
     assert.deepEqual(Object.fromEntries(members), files, `The zip of ${owner} differs from its listing.`);
     return files;

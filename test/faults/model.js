@@ -1,10 +1,8 @@
 // What a project should hold after any series of operations, worked out in memory from the manual's rules.
 import { createCipheriv } from 'node:crypto';
-import { buffer } from 'node:stream/consumers';
 import fc from 'fast-check';
-import yazl from 'yazl';
 import { encodeDicom, makeUid } from '#built/imaging/dicom/write.js';
-import { digestOf } from './check-archive.js';
+import { md5, zipOf } from '../support/bytes.js';
 
 const LABELS = ['a', 'b', 'c'];
 const PATHS = ['x.txt', 'y #1.txt', 'deep/é.bin', 'deep/z.bin'];
@@ -12,7 +10,7 @@ const LARGE_BYTES = 1_300_000;
 
 /** Equal numbers give equal bytes: none for 0, and more than a MiB for one in sixteen. */
 export function bytesOf(number) {
-    const key = Buffer.from(digestOf(String(number)), 'hex');
+    const key = Buffer.from(md5(String(number)), 'hex');
     const length = number % 16 === 15 ? LARGE_BYTES : number && 20 + (number % 5000);
     return createCipheriv('aes-128-ctr', key, Buffer.alloc(16)).update(Buffer.alloc(length));
 }
@@ -30,11 +28,8 @@ export function sliceOf(study, series, number) {
     });
 }
 
-export function zipOf(entries) {
-    const zip = new yazl.ZipFile();
-    for (const [name, bytes] of entries) zip.addBuffer(bytes, name, { compress: bytes.length < LARGE_BYTES });
-    zip.end();
-    return buffer(zip.outputStream);
+export function quickZipOf(entries) {
+    return zipOf(entries.map(([name, bytes]) => [name, bytes, { compress: bytes.length < LARGE_BYTES }]));
 }
 
 const pick = fc.nat(11);
@@ -88,7 +83,7 @@ function discard(state, session, kind, paths) {
 }
 
 function store(state, session, entries, mayOverwrite) {
-    const sent = Object.fromEntries(entries.map(([path, bytes]) => [`R/${path}`, digestOf(bytes)]));
+    const sent = Object.fromEntries(entries.map(([path, bytes]) => [`R/${path}`, md5(bytes)]));
     const differing = Object.keys(sent).filter((path) => (session.files[path] ?? sent[path]) !== sent[path]);
     if (mayOverwrite) discard(state, session, 'overwrittenFiles', differing);
     session.files = { ...sent, ...session.files };
@@ -105,9 +100,9 @@ const ON_PROJECT = {
         const session = labelled(state, name) ?? addSession(state, name);
         const study = `${state.project} ${session.key}`;
         const entries = [first, first + 1, first + 2].map((at) => [`${at}.dcm`, sliceOf(study, series, at)]);
-        for (const [path, bytes] of entries) session.files[`${series}/DICOM/${path}`] = digestOf(bytes);
+        for (const [path, bytes] of entries) session.files[`${series}/DICOM/${path}`] = md5(bytes);
         const path = `/data/services/import?project=${state.project}&subject=sub&session=${name}&overwrite=append`;
-        return { method: 'POST', path, body: await zipOf(entries) };
+        return { method: 'POST', path, body: await quickZipOf(entries) };
     },
 };
 
@@ -121,7 +116,7 @@ const ON_SESSION = {
         const entries = files.map(([path, number]) => [path, bytesOf(number)]);
         store(state, session, entries, overwrite);
         const path = `${fileUrl(state, session, 'all.zip')}?extract=true&overwrite=${overwrite}`;
-        return { method: 'PUT', path, body: await zipOf(entries) };
+        return { method: 'PUT', path, body: await quickZipOf(entries) };
     },
     deleteFile(state, session, { file: at }) {
         const path = nth(PATHS, at);

@@ -5,7 +5,8 @@ import { emptyExpiredTrash, sweepOrphans } from '../../src/archive/cleanup.js';
 import { encodeDicom } from '../../src/imaging/dicom/write.js';
 import { image } from '../imaging/dicom/files.js';
 import { clientOf, PASSWORD, uniqueName, useArchive } from '../support/archive.js';
-import { blobOf, filesIn, sha256 } from '../support/files.js';
+import { sha256 } from '../support/bytes.js';
+import { blobOf, filesIn } from '../support/files.js';
 
 const fornix = useArchive();
 const PATIENT = { timeout: 30_000 };

@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import { readdir, readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
@@ -6,9 +5,10 @@ import fc from 'fast-check';
 import sharp from 'sharp';
 import { beforeEach, describe, expect, it } from 'vitest';
 import { makeUid } from '../../src/imaging/dicom/write.js';
-import { tarOf, zipOf } from '../archive/archive-builders.js';
+import { tarOf } from '../archive/archive-builders.js';
 import { hex } from '../imaging/dicom/files.js';
 import { useArchive } from '../support/archive.js';
+import { sha256, zipOf } from '../support/bytes.js';
 import { filesByScan, newProject, send, slice, slices } from './studies.js';
 
 const fornix = useArchive();
@@ -26,7 +26,6 @@ const post = (bytes, query = '') => send(admin, `project=${project}&${query}`, b
 const report = async (bytes, query = '') => (await post(bytes, query).expect(200)).body;
 const labels = ({ sessions }) => sessions.map(({ URI }) => URI.replace(/.*subjects\/(.*)\/experiments/, '$1'));
 const fieldsOf = async (path) => (await admin.get(`${path}?format=json`).expect(200)).body.items[0].data_fields;
-const sha256 = (bytes) => createHash('sha256').update(bytes).digest('hex');
 
 describe('what is sent', () => {
     it('may be a zip, a tar or a tar.gz, as the body or a part, whatever it is called', async () => {

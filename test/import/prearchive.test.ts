@@ -1,10 +1,10 @@
-import { createHash } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeEach, expect, it, vi } from 'vitest';
 import { makeUid } from '../../src/imaging/dicom/write.js';
-import { unpack, zipOf } from '../archive/archive-builders.js';
+import { unpack } from '../archive/archive-builders.js';
 import { useArchive } from '../support/archive.js';
+import { sha256, zipOf } from '../support/bytes.js';
 import { filesByScan, newProject, send, slice, slices } from './studies.js';
 
 const fornix = useArchive();
@@ -28,7 +28,7 @@ const restoreLatest = async (client = admin, name = project) =>
 const purgeLatest = async () => admin.delete(`/fornix/trash/${(await trash())[0].id}`).expect(204);
 
 function isInStore(bytes) {
-    const digest = createHash('sha256').update(bytes).digest('hex');
+    const digest = sha256(bytes);
     return existsSync(join(fornix.dataFolder, 'blobs', digest.slice(0, 2), digest));
 }
 

@@ -3,7 +3,7 @@ import { encodeDicom, makeUid } from '../../src/imaging/dicom/write.js';
 import { image } from '../imaging/dicom/files.js';
 import { uniqueName } from '../support/archive.js';
 
-export const PATIENT = { PatientID: 'P001', PatientName: 'Secret^Name' };
+const PATIENT = { PatientID: 'P001', PatientName: 'Secret^Name' };
 
 /** Slice `number` of a series. The same arguments give the same bytes. */
 export function slice(number, { study = 'study', series = 'series', ...changes }: Record<string, unknown> = {}) {

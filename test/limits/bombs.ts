@@ -2,9 +2,9 @@ import { buffer } from 'node:stream/consumers';
 import { crc32, deflateRawSync, gzipSync } from 'node:zlib';
 import yazl from 'yazl';
 import { directoryRecord, endRecords, localHeader } from '../../src/archive/zip-records.js';
-import { tarOf, zipOf } from '../archive/archive-builders.js';
+import { tarOf } from '../archive/archive-builders.js';
+import { MIB, zipOf } from '../support/bytes.js';
 
-export const MIB = 1024 ** 2;
 const repeated = (bytes: Buffer, count: number) => Buffer.alloc(bytes.length * count, bytes);
 
 /** A zip whose directory names one stored member `count` times. */
@@ -69,7 +69,7 @@ export async function tarOfEmptyFiles(thousands: number) {
     return Buffer.concat([repeated(gzipSync(repeated(single.subarray(0, 512), 1000)), thousands), gzipSync(single)]);
 }
 
-export const BOUNDARY = 'boundary';
+const BOUNDARY = 'boundary';
 export const MULTIPART = { 'Content-Type': `multipart/form-data; boundary=${BOUNDARY}` };
 
 /** Parts as pairs of what follows `form-data; ` and the content. */

@@ -7,8 +7,9 @@ import { beforeAll, expect, it } from 'vitest';
 import { addSession } from '../cohort/study.js';
 import { imagingStudy, slice } from '../quality/imaging-study.js';
 import { PASSWORD, useArchive } from '../support/archive.js';
+import { MIB } from '../support/bytes.js';
 import { beginPut, filesIn } from '../support/files.js';
-import { MIB, MULTIPART, multipart } from './bombs.js';
+import { multipart, MULTIPART } from './bombs.js';
 
 const IDLE_SECONDS = 2;
 /** More than the kernel buffers for a connection that nobody reads. */

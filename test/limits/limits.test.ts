@@ -5,17 +5,17 @@ import { parse } from 'csv-parse/sync';
 import request from 'supertest';
 import { afterEach, beforeAll, describe, expect, it } from 'vitest';
 import { encodeDicom } from '../../src/imaging/dicom/write.js';
-import { tarOf, zipOf } from '../archive/archive-builders.js';
+import { tarOf } from '../archive/archive-builders.js';
 import { hex } from '../imaging/dicom/files.js';
 import { niftiFile } from '../imaging/sample-files.js';
 import { element, META } from '../instruments/forms.js';
 import { imagingStudy, qcOf, slice } from '../quality/imaging-study.js';
 import { PASSWORD } from '../support/archive.js';
+import { MIB, zipOf } from '../support/bytes.js';
 import { filesIn } from '../support/files.js';
 import {
     gzippedZeros,
     lyingZip,
-    MIB,
     MULTIPART,
     multipart,
     overlappingZip,
@@ -82,7 +82,7 @@ beforeAll(async () => {
     ];
 });
 
-afterEach(() => expect(server.log).toBe(''));
+afterEach(() => expect(server.output.stderr).toBe(''));
 
 /** The path goes out as it is written. With `isEndless` the body is never finished, so the answer cannot wait for it. */
 function send(route: string, body: Buffer | string = '', headers = {}, { isEndless = false } = {}) {

@@ -1,9 +1,8 @@
-import { createHash } from 'node:crypto';
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { zipOf } from '../archive/archive-builders.js';
 import { uniqueName, useArchive } from '../support/archive.js';
+import { sha256, zipOf } from '../support/bytes.js';
 
 const fornix = useArchive();
 
@@ -52,7 +51,7 @@ describe('inputs that are uploaded', () => {
         await run(E, 'A2', ['image 2'], 'mask 2');
         await run(E, 'B2', ['mask 2']);
         const [{ URI }] = await fornix.admin.rows(`${E}/scans/1/files?format=json`);
-        const input = { path: 'input0', sha256: createHash('sha256').update('image').digest('hex'), source: URI };
+        const input = { path: 'input0', sha256: sha256('image'), source: URI };
         expect(await lineageOf(a)).toEqual({ stale: false, inputs: [{ ...input, state: 'current' }] });
         expect(await staleIn(project)).toEqual([]);
 

@@ -1,8 +1,7 @@
-import { buffer } from 'node:stream/consumers';
 import { describe, expect, it } from 'vitest';
-import yazl from 'yazl';
 import { removeUnusedLayouts } from '../../src/catalog/measures/save.js';
 import { useArchive } from '../support/archive.js';
+import { zipOf } from '../support/bytes.js';
 
 const fornix = useArchive();
 
@@ -12,13 +11,6 @@ const listing = async (id, query = '') =>
     (await fornix.admin.get(`/fornix/assessors/${id}/measures${query}`).expect(200)).body;
 const valuesOf = async (id) =>
     (await listing(id)).files.flatMap(({ values }) => values.map(({ code, value }) => [code, value]));
-
-function zipOf(files) {
-    const zip = new yazl.ZipFile();
-    for (const [name, text] of files) zip.addBuffer(Buffer.from(text), name);
-    zip.end();
-    return buffer(zip.outputStream);
-}
 
 describe('measures of an upload', () => {
     it('lists the values of result files, exactly, with labels and units', async () => {

@@ -1,5 +1,3 @@
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
 import { cp, link, mkdir, readdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
@@ -14,8 +12,10 @@ import { FilesystemStore } from '../../src/store/filesystem-store.js';
 import { systemError, watchFileCalls } from '../faults/failing-disk.js';
 import { send, slice } from '../import/studies.js';
 import { startArchive, useArchive } from '../support/archive.js';
+import { command, settingsOf, startCommand } from '../support/command.js';
 import { blobOf, filesIn } from '../support/files.js';
-import { command, rowsByTable, settingsOf, silent, useFolder } from './support.js';
+import { useFolder } from '../support/folders.js';
+import { rowsByTable, silent } from './support.js';
 
 const fornix = useArchive();
 const empty = useArchive();
@@ -116,14 +116,12 @@ describe('a backup', { timeout: 120_000 }, () => {
         const blocker = await fornix.archive.db.pool.connect();
         // The backup gets as far as its snapshot, and waits there.
         await blocker.query('BEGIN; LOCK TABLE protocol');
-        const env = settingsOf(fornix);
-        const child = spawn(process.execPath, ['dist/cli/main.js', 'backup', at('base')], { env });
+        const running = startCommand(['backup', at('base')], settingsOf(fornix));
         const catalogs = async () => (await readdir(at('base'))).filter((name) => name.startsWith('catalog-'));
         await expect
             .poll(catalogs, SOON)
             .toHaveLength(2)
-            .finally(() => child.kill('SIGKILL'));
-        await once(child, 'exit');
+            .finally(() => running.stop('SIGKILL'));
         blocker.release(true);
         expect(await openBackup(at('base'))).toEqual(before);
         const { P } = await fornix.study();

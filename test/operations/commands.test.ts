@@ -11,8 +11,11 @@ import { Problem } from '../../src/common/errors.js';
 import { readLines } from '../../src/common/read-lines.js';
 import { send, slice } from '../import/studies.js';
 import { useArchive } from '../support/archive.js';
-import { blobOf, sha256 } from '../support/files.js';
-import { command, settingsOf, silent, useFolder } from './support.js';
+import { sha256 } from '../support/bytes.js';
+import { command, settingsOf } from '../support/command.js';
+import { blobOf } from '../support/files.js';
+import { useFolder } from '../support/folders.js';
+import { silent } from './support.js';
 
 const fornix = useArchive();
 const at = useFolder();

@@ -4,7 +4,8 @@ import { startBackgroundWork } from '../../src/archive/background.js';
 import { sweepOrphans } from '../../src/archive/cleanup.js';
 import { verifyInBackground } from '../../src/archive/operations/verify.js';
 import { startArchive, useArchive } from '../support/archive.js';
-import { blobOf, sha256 } from '../support/files.js';
+import { sha256 } from '../support/bytes.js';
+import { blobOf } from '../support/files.js';
 
 const fornix = useArchive({ FORNIX_VERIFY_RATE: '2MiB' });
 const SOON = { timeout: 20_000, interval: 50 };

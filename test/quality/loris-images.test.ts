@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import { readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
@@ -8,11 +7,11 @@ import tar from 'tar-stream';
 import { describe, expect, it } from 'vitest';
 import { parseMoment } from '../../src/common/dates.js';
 import { useArchive } from '../support/archive.js';
+import { md5, sha256 } from '../support/bytes.js';
 import { imagingStudy, qcOf, slice, volume } from './imaging-study.js';
 
 const fornix = useArchive();
 const minc = readFileSync('docs/examples/phantom.mnc.gz');
-const digest = (algorithm, bytes) => createHash(algorithm).update(bytes).digest('hex');
 const bytesAt = async (path) => (await fornix.admin.download(path).expect(200)).body;
 
 async function untar(bytes) {
@@ -187,9 +186,9 @@ describe('DICOM tars', () => {
         const inner = gunzipSync(members['ses1.tar.gz']);
         const expected = Object.entries(files).map(([path, content]) => [`ses1/1/${path}`, content]);
         expect(await untar(inner)).toEqual(Object.fromEntries(expected));
-        expect(String(members['ses1.log'])).toContain(digest('md5', inner));
-        expect(String(members['ses1.log'])).toContain(digest('md5', members['ses1.tar.gz']));
-        expect(String(members['ses1.meta'])).toContain(`MPRAGE_ipat2 | ${digest('md5', slice(1))} | 1/1.dcm`);
+        expect(String(members['ses1.log'])).toContain(md5(inner));
+        expect(String(members['ses1.log'])).toContain(md5(members['ses1.tar.gz']));
+        expect(String(members['ses1.meta'])).toContain(`MPRAGE_ipat2 | ${md5(slice(1))} | 1/1.dcm`);
         expect(String(members['ses1.meta'])).toMatch(/<OTHERS>[^<]*empty.txt\n<\/OTHERS>/);
 
         rmSync(join(fornix.dataFolder, 'cache'), { recursive: true, force: true, maxRetries: 5 });
@@ -200,8 +199,8 @@ describe('DICOM tars', () => {
         const { scan, store, visit } = await imagingStudy(fornix);
         await store(scan, 'DICOM/1.dcm', slice(1));
         await store(scan, 'DICOM/77.dcm', slice(77));
-        const sha256 = digest('sha256', slice(77));
-        rmSync(join(fornix.dataFolder, 'blobs', sha256.slice(0, 2), sha256));
+        const digest = sha256(slice(77));
+        rmSync(join(fornix.dataFolder, 'blobs', digest.slice(0, 2), digest));
         const answer = await fornix.admin.get(`${visit()}/dicoms/DCM_2020-01-31_ses1.tar`).expect(500);
         expect(answer.body.error).toBeTypeOf('string');
         await fornix.admin.get(`${visit()}/dicoms/DCM_other.tar`).expect(404);

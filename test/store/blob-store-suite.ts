@@ -3,7 +3,8 @@ import { buffer, text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, it } from 'vitest';
 import type { BlobStore, Workspace } from '../../src/store/types.js';
-import { digest, MIB, noise, stageBytes } from './helpers.js';
+import { MIB, noise, sha256 } from '../support/bytes.js';
+import { stageBytes } from './helpers.js';
 
 export interface StoreUnderTest {
     store: BlobStore;
@@ -42,8 +43,8 @@ export function blobStoreSuite(open: () => Promise<StoreUnderTest>): void {
     it.each([0, 1, MIB - 1, MIB, 3 * MIB + 5])('gives back %i bytes after scratch is cleared', async (length) => {
         const { store, workspace, blob } = await storeHolding(noise(length));
         await workspace.dispose();
-        expect(digest(await buffer(await store.read(blob)))).toBe(digest(noise(length)));
-        expect(digest(await poured(store, blob))).toBe(digest(noise(length)));
+        expect(sha256(await buffer(await store.read(blob)))).toBe(sha256(noise(length)));
+        expect(sha256(await poured(store, blob))).toBe(sha256(noise(length)));
     });
 
     it.each([100, 3 * MIB])('reads ranges of %i bytes with both ends included', async (length) => {
@@ -55,8 +56,8 @@ export function blobStoreSuite(open: () => Promise<StoreUnderTest>): void {
             { start: length - 1, end: length - 1 },
         ]) {
             const expected = bytes.subarray(range.start, range.end + 1);
-            expect(digest(await buffer(await store.read(blob, range)))).toBe(digest(expected));
-            expect(digest(await poured(store, blob, range))).toBe(digest(expected));
+            expect(sha256(await buffer(await store.read(blob, range)))).toBe(sha256(expected));
+            expect(sha256(await poured(store, blob, range))).toBe(sha256(expected));
         }
         await expect(store.read(blob, { start: 0, end: length })).rejects.toMatchObject({ kind: 'outOfRange' });
     });
@@ -67,14 +68,14 @@ export function blobStoreSuite(open: () => Promise<StoreUnderTest>): void {
         await Promise.all([store.publish([...blobs, ...blobs]), store.publish(blobs)]);
         await store.publish(blobs);
         for (const blob of blobs) await store.publish([blob]);
-        expect(await listed(store)).toEqual([{ sha256: digest('abc'), byteCount: 3, modifiedAt: expect.any(Date) }]);
+        expect(await listed(store)).toEqual([{ sha256: sha256('abc'), byteCount: 3, modifiedAt: expect.any(Date) }]);
     });
 
     it('lists every blob of a large publication', async () => {
         const { store, workspace } = await open();
         const texts = Array.from({ length: 100 }, (_, index) => `slice ${index}`);
         await store.publish(await Promise.all(texts.map((bytes) => stageBytes(workspace, bytes))));
-        expect((await listed(store)).map((blob) => blob.sha256).sort()).toEqual(texts.map((t) => digest(t)).sort());
+        expect((await listed(store)).map((blob) => blob.sha256).sort()).toEqual(texts.map((t) => sha256(t)).sort());
     });
 
     it('refuses to publish bytes that are no longer in scratch', async () => {

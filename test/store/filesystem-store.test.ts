@@ -2,8 +2,9 @@ import { mkdir, readFile, rmdir, stat, truncate, utimes, writeFile } from 'node:
 import { join } from 'node:path';
 import { buffer, text } from 'node:stream/consumers';
 import { describe, expect, it } from 'vitest';
+import { MIB, noise, plainFilesUnder } from '../support/bytes.js';
 import { blobStoreSuite } from './blob-store-suite.js';
-import { MIB, noise, openStore, plainFilesUnder, stageBytes } from './helpers.js';
+import { openStore, stageBytes } from './helpers.js';
 
 /** From FIPS 180-2. */
 const ABC = 'ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad';

@@ -5,7 +5,9 @@ import { join } from 'node:path';
 import { PassThrough } from 'node:stream';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { Scratch } from '../../src/store/scratch.js';
-import { digest, MIB, noise, openWorkspace, plainFilesUnder, stageBytes, temporaryFolder } from './helpers.js';
+import { md5, MIB, noise, plainFilesUnder, sha256 } from '../support/bytes.js';
+import { temporaryFolder } from '../support/folders.js';
+import { openWorkspace, stageBytes } from './helpers.js';
 
 async function* inPieces(bytes: Buffer, size: number) {
     for (let at = 0; at < bytes.length; at += size) yield bytes.subarray(at, at + size);
@@ -33,7 +35,7 @@ describe('staging', () => {
         const { workspace } = await openWorkspace();
         const bytes = noise(length);
         const blob = await workspace.stage(inPieces(bytes, pieceLength));
-        expect(blob).toMatchObject({ md5: digest(bytes, 'md5'), sha256: digest(bytes), byteCount: length });
+        expect(blob).toMatchObject({ md5: md5(bytes), sha256: sha256(bytes), byteCount: length });
         expect((await readFile(blob.localPath)).equals(bytes)).toBe(true);
     });
 
@@ -45,7 +47,7 @@ describe('staging', () => {
         expect(file).toEqual({ localPath: expect.any(String), byteCount: length });
         expect((await readFile(file.localPath)).equals(passing)).toBe(true);
         expect(await workspace.stageUnless(isPassing, inPieces(lasting, 400))).toMatchObject({
-            sha256: digest(lasting),
+            sha256: sha256(lasting),
         });
         await workspace.dispose();
         expect(await plainFilesUnder(folder)).toEqual([]);
@@ -59,7 +61,7 @@ describe('staging', () => {
         const uploads = Array.from({ length: 12 }, (_, seed) => noise(3 * MIB + seed, seed));
         const blobs = await Promise.all(uploads.map((bytes) => workspace.stage(inPieces(bytes, 70_000))));
         for (const [index, bytes] of uploads.entries()) {
-            expect(blobs[index]).toMatchObject({ md5: digest(bytes, 'md5'), sha256: digest(bytes) });
+            expect(blobs[index]).toMatchObject({ md5: md5(bytes), sha256: sha256(bytes) });
             expect((await readFile(blobs[index].localPath)).equals(bytes)).toBe(true);
         }
         await workspace.dispose();

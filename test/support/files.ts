@@ -1,33 +1,14 @@
-import { createHash } from 'node:crypto';
-import { readdir } from 'node:fs/promises';
 import { request as httpRequest } from 'node:http';
 import { basename, join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
-import { promisify } from 'node:util';
-import yauzl from 'yauzl';
 import { PASSWORD } from './archive.js';
-
-export const sha256 = (bytes) => createHash('sha256').update(bytes).digest('hex');
-
-/** The text of each member of a zip, by its name, as yauzl reads them. */
-export async function unzip(bytes: Buffer): Promise<Record<string, string>> {
-    const zip = (await promisify(yauzl.fromBuffer)(bytes, { lazyEntries: true })) as yauzl.ZipFile;
-    const members = {};
-    for (let left = zip.entryCount; left > 0; left--) {
-        const entry = await new Promise<yauzl.Entry>((resolve, reject) => {
-            zip.removeAllListeners('error').once('entry', resolve).once('error', reject).readEntry();
-        });
-        members[entry.fileName] = String(await buffer(await promisify(zip.openReadStream).call(zip, entry)));
-    }
-    return members;
-}
+import { plainFilesUnder, sha256 } from './bytes.js';
 
 /** The paths of the plain files under a folder of the data folder. */
 export async function filesIn(dataFolder: string, folder: 'blobs' | 'cache' | 'scratch'): Promise<string[]> {
     for (;;) {
         try {
-            const entries = await readdir(join(dataFolder, folder), { recursive: true, withFileTypes: true });
-            return entries.filter((entry) => entry.isFile()).map((entry) => join(entry.parentPath, entry.name));
+            return await plainFilesUnder(join(dataFolder, folder));
         } catch (error) {
             if (error.code !== 'ENOENT') throw error;
             // A subfolder may go while it is being read.

@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { send, slice } from '../import/studies.js';
 import { useArchive } from '../support/archive.js';
-import { unzip } from '../support/files.js';
+import { unzip } from '../support/bytes.js';
 
 const fornix = useArchive();
 

@@ -9,7 +9,7 @@ import { MAX_SESSIONS_AN_ACCOUNT } from '../../src/catalog/accounts/sessions.js'
 import { tarOf } from '../archive/archive-builders.js';
 import { slices } from '../import/studies.js';
 import { PASSWORD, useArchive } from '../support/archive.js';
-import { unzip } from '../support/files.js';
+import { unzip } from '../support/bytes.js';
 
 const fornix = useArchive();
 

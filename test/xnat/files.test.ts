@@ -6,10 +6,11 @@ import fc from 'fast-check';
 import sharp from 'sharp';
 import { describe, expect, it } from 'vitest';
 import { encodeDicom } from '../../src/imaging/dicom/write.js';
-import { tarOf, zipOf } from '../archive/archive-builders.js';
+import { tarOf } from '../archive/archive-builders.js';
 import { image } from '../imaging/dicom/files.js';
 import { useArchive } from '../support/archive.js';
-import { beginPut, blobOf, filesIn, sha256, unzip } from '../support/files.js';
+import { sha256, unzip, zipOf } from '../support/bytes.js';
+import { beginPut, blobOf, filesIn } from '../support/files.js';
 
 const MAX_UPLOAD = 12_000_000;
 const fornix = useArchive({ FORNIX_MAX_UPLOAD: String(MAX_UPLOAD) });

@@ -8,7 +8,9 @@ import { describe, expect, it } from 'vitest';
 import { zipStream } from '../../../src/archive/zip-stream.js';
 import { refusal, unpack } from '../../archive/archive-builders.js';
 import { from, storedMembers } from '../../archive/zip-members.js';
-import { digest, MIB, noise, openFilesUnder, temporaryFolder } from '../../store/helpers.js';
+import { openFilesUnder } from '../../store/helpers.js';
+import { MIB, noise, sha256 } from '../../support/bytes.js';
+import { temporaryFolder } from '../../support/folders.js';
 
 const LONG = `${'long'.repeat(30)}/${'name'.repeat(20)}`;
 
@@ -66,7 +68,7 @@ describe('our zips', () => {
         await writeFile(join(folder, 'out.zip'), zipStream(store, from(members)));
         await shell(command, folder);
         for (const [name, bytes] of Object.entries(files)) {
-            expect(digest(await readFile(join(folder, name)))).toBe(digest(bytes));
+            expect(sha256(await readFile(join(folder, name)))).toBe(sha256(bytes));
         }
     });
 

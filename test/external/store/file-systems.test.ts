@@ -6,7 +6,8 @@ import { promisify } from 'node:util';
 import { describe, expect, it } from 'vitest';
 import { FilesystemStore } from '../../../src/store/filesystem-store.js';
 import { blobStoreSuite } from '../../store/blob-store-suite.js';
-import { openWorkspace, temporaryFolder } from '../../store/helpers.js';
+import { openWorkspace } from '../../store/helpers.js';
+import { temporaryFolder } from '../../support/folders.js';
 
 describe('a store on another file system than scratch space', () => {
     blobStoreSuite(async () => {

@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path';
 import { expect, it, vi } from 'vitest';
 import { send, slice, slices } from '../../import/studies.js';
 import { clientOf, PASSWORD, useArchive } from '../../support/archive.js';
-import { unzip } from '../../support/files.js';
+import { unzip } from '../../support/bytes.js';
 import { expectAccessible, expectTexts, useBrowser } from './browser.js';
 
 // Each walk has dozens of steps, which add up on a busy machine.
