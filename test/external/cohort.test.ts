@@ -4,6 +4,7 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { addSession, dataOf, refs, where } from '../cohort/study.js';
 import { useArchive } from '../support/archive.js';
+import { outsideFile } from '../support/outside-files.js';
 
 const fornix = useArchive();
 
@@ -54,7 +55,7 @@ describe('the cohort API', () => {
         const files = Object.fromEntries(
             Object.keys(counts).map((stem) => [
                 `stats/${stem}.stats`,
-                readFileSync(`../shared/corpus/freesurfer/${stem}.stats`),
+                readFileSync(outsideFile(`corpus/freesurfer/${stem}.stats`)),
             ]),
         );
         await admin.put('/data/projects/real').expect(200);

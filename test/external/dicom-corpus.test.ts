@@ -6,6 +6,7 @@ import { isDicom, openDicom } from '../../src/imaging/dicom/open-dicom.js';
 import { norm } from '../../src/imaging/geometry.js';
 import { readWhole, statisticsOf, worldCentre } from '../imaging/dicom/reading.js';
 import { sha256 } from '../support/bytes.js';
+import { outsideFile } from '../support/outside-files.js';
 
 type Statistics = ReturnType<typeof statisticsOf>;
 
@@ -30,7 +31,7 @@ interface ExpectedVolume {
     centre: number[];
 }
 
-const CORPUS = join(import.meta.dirname, '../../../shared/corpus/imaging');
+const CORPUS = outsideFile('corpus/imaging');
 const expected: {
     files: Record<string, ExpectedFile>;
     series: Record<string, { header: Record<string, string>; outputs: Record<string, ExpectedVolume> }>;

@@ -1,7 +1,6 @@
 /** Every image of the corpus through the workers. The expected values come from minc-tools, nibabel, pydicom and dcm2niix. */
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import sharp from 'sharp';
 import { describe, expect, it } from 'vitest';
 import { type ImageSource, sniffImageFormat } from '../../src/imaging/workers.js';
@@ -13,8 +12,9 @@ import {
     type parseNifti,
 } from '../imaging/imaging-fixture.js';
 import { sha256 } from '../support/bytes.js';
+import { outsideFile } from '../support/outside-files.js';
 
-const corpus = fileURLToPath(new URL('../../../shared/corpus/imaging', import.meta.url));
+const corpus = outsideFile('corpus/imaging');
 const expected = JSON.parse(readFileSync(join(corpus, 'expected.json'), 'utf8'));
 const images = imagingFixture();
 const filesIn = (folder: string) => Object.keys(expected.files).filter((name) => name.startsWith(`${folder}/`));

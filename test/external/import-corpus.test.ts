@@ -2,7 +2,6 @@
 import { execFile } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import sharp from 'sharp';
 import { beforeAll, expect, it } from 'vitest';
@@ -11,8 +10,9 @@ import { parseNifti } from '../imaging/imaging-fixture.js';
 import { newProject, send } from '../import/studies.js';
 import { PASSWORD, useArchive } from '../support/archive.js';
 import { md5 } from '../support/bytes.js';
+import { outsideFile } from '../support/outside-files.js';
 
-const corpus = fileURLToPath(new URL('../../../shared/corpus/imaging', import.meta.url));
+const corpus = outsideFile('corpus/imaging');
 const expected = JSON.parse(readFileSync(join(corpus, 'expected.json'), 'utf8'));
 const fornix = useArchive();
 const filesOf = (folder): [string, Buffer][] =>

@@ -6,14 +6,15 @@ import sharp from 'sharp';
 import { expect, it } from 'vitest';
 import { PASSWORD, uniqueName, useArchive } from '../support/archive.js';
 import { temporaryFolder } from '../support/folders.js';
+import { outsideFile } from '../support/outside-files.js';
 
 const run = promisify(execFile);
 const fornix = useArchive();
 
 it.each([
     ['docs/examples/phantom.mnc.gz', '4'],
-    ['../shared/corpus/imaging/dicom/CT_small.dcm', '0.661468'],
-    ['../shared/corpus/imaging/minc/brain_minc2.mnc', '2'],
+    [outsideFile('corpus/imaging/dicom/CT_small.dcm'), '0.661468'],
+    [outsideFile('corpus/imaging/minc/brain_minc2.mnc'), '2'],
 ])("the README's curl lines work with %s", async (image, step) => {
     const folder = await temporaryFolder();
     await symlink(resolve('docs'), join(folder, 'docs'));
