@@ -9,7 +9,7 @@ export interface UploadedPart {
     blob: StagedBlob;
 }
 
-export interface UploadTarget {
+interface UploadTarget {
     /** What the URL holds after `files/`. Nothing, or a final slash, leaves the naming to each part. */
     path: string;
     extract: boolean;

@@ -9,7 +9,7 @@ import type { Scratch } from '../store/scratch.js';
 import type { BlobIdentity } from '../store/types.js';
 
 /** Writes a derived file at `path`. Temporary files may go in the same folder. */
-export type Producer = (path: string, folder: string) => Promise<void>;
+type Producer = (path: string, folder: string) => Promise<void>;
 
 /** Lists the digests behind a folder that several blobs went into. */
 const SOURCES = 'sources';

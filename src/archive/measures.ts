@@ -14,10 +14,7 @@ const FILES_A_BATCH = 500;
 const BYTES_WORTH_A_THREAD = 32 * 1024;
 
 /** Makes variables of the files, once they have their rows. `duplicates` are paths that kept other rows. */
-export type SaveMeasures = (
-    tx: Transaction,
-    stored: { resource: Resource; duplicates: readonly string[] },
-) => Promise<void>;
+type SaveMeasures = (tx: Transaction, stored: { resource: Resource; duplicates: readonly string[] }) => Promise<void>;
 
 let threads: Piscina | undefined;
 

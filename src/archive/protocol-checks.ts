@@ -15,7 +15,7 @@ import { describeImage, type StoredImage } from './images.js';
 const IMAGES_AT_ONCE = 4;
 
 /** What a project's protocol has to say about a scan or a file. */
-export interface Findings {
+interface Findings {
     /** The protocol's type for it, or null if it is unidentified. */
     scanType: string | null;
     /** `file` is null for a DICOM series. */

@@ -4,7 +4,7 @@ const { Format, Presets, SingleBar } = cliProgress;
 
 const CLEAR_LINE = '\r\x1b[K';
 
-export interface Progress {
+interface Progress {
     advance(count?: number): void;
     /** For work whose extent is learnt along the way. */
     setTotal(total: number): void;

@@ -80,7 +80,7 @@ export const environmentSchema = z.object({
         .default(0),
 });
 
-export interface ServerSettings extends Settings {
+interface ServerSettings extends Settings {
     host: string;
     port: number;
     /** How long a server that is asked to stop goes on taking requests, while it says that it is not ready. */

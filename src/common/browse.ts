@@ -37,7 +37,7 @@ export interface ProjectRow extends ProjectSummary {
 export type Verdict = 'Pass' | 'Fail' | null;
 
 /** A record's fields by XNAT path, such as `scanner/model`. */
-export type Fields = Record<string, string | undefined>;
+type Fields = Record<string, string | undefined>;
 
 export const SESSION_QC_FILTERS = ['pass', 'fail', 'pending', 'none', 'failedScan', 'unjudgedScan'] as const;
 

@@ -1,8 +1,6 @@
 import { parseJsonText } from './json-text.js';
 import { decodeText } from './text.js';
 
-export { isJsonObject } from './json-text.js';
-
 /** Parses a JSON file or body in any encoding that `decodeText` reads. Errors never quote it: it may hold a password. */
 export function parseJson(bytes: Uint8Array): unknown {
     return parseJsonText(decodeText(bytes));

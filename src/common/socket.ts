@@ -6,7 +6,7 @@ import { errorCode } from './errors.js';
 /** Linux allows 107 bytes and macOS 103. Node cuts a longer path short without a word. */
 const MAX_SOCKET_PATH_BYTES = 103;
 
-export interface SocketFolder {
+interface SocketFolder {
     path: string;
     close(): Promise<void>;
 }

@@ -2,8 +2,6 @@ import iconv from 'iconv-lite';
 import { Problem } from './errors.js';
 import { quoted, splitLines } from './strings.js';
 
-export { isStorableText } from './strings.js';
-
 type UnicodeEncoding = 'utf-8' | 'utf-16le' | 'utf-16be' | 'utf-32le' | 'utf-32be';
 
 /** UTF-32LE comes before UTF-16LE, whose mark is the start of its own. */

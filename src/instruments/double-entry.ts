@@ -4,7 +4,7 @@ import { answerOf, isSameAnswer, valueMap } from './answers.js';
 import { isComputed } from './scores.js';
 import type { Form, Values } from './types.js';
 
-export interface Difference {
+interface Difference {
     field: string;
     first: string | null;
     second: string | null;

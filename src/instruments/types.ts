@@ -56,7 +56,7 @@ export interface NumericField extends FieldBase {
     max?: number;
 }
 
-export interface ScoreField extends FieldBase {
+interface ScoreField extends FieldBase {
     type: 'score';
     formula?: Formula;
 }

@@ -8,7 +8,7 @@ const NO_SEPARATOR = '\0';
 /** Far more than titles and a header take. A long table is turned down without being parsed to its end. */
 export const MAX_ROWS = 100;
 
-export interface Sheet {
+interface Sheet {
     separator: string;
     /** The rows that hold anything, with their cells trimmed. */
     rows: string[][];

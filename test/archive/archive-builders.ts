@@ -2,7 +2,8 @@ import { readFile } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
 import tar from 'tar-stream';
 import { expect } from 'vitest';
-import { Budget, unpackArchive, type UnpackLimits } from '../../src/archive/unpack/index.js';
+import type { UnpackLimits } from '../../src/archive/unpack/budget.js';
+import { Budget, unpackArchive } from '../../src/archive/unpack/index.js';
 import { openWorkspace, stageBytes } from '../store/helpers.js';
 import { MIB } from '../support/bytes.js';
 

@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { beforeAll, expect, it } from 'vitest';
-import { CONCRETE_TYPES, fieldsOf } from '../../src/catalog/data-types/lookup.js';
+import { CONCRETE_TYPES, partsOf } from '../../src/catalog/data-types/lookup.js';
 import { useArchive } from '../support/archive.js';
 import { describedStudy } from '../support/described-study.js';
 
@@ -28,7 +28,9 @@ it('serves documents of every type, with every field, that xmllint finds valid',
         const paths = { project: P, subject: S, session: experiment, subjectAssessor: experiment };
         const path = { ...paths, scan: `${E}/scans/s${index}`, assessor: `${E}/assessors/a${index}` }[type.level];
         const values = Object.fromEntries(
-            fieldsOf(type).map((field) => [`${type.name}/${field.path}`, SAMPLES[field.type]]),
+            partsOf(type)
+                .filter(({ kind }) => kind === 'stored')
+                .map((field) => [`${type.name}/${field.path}`, SAMPLES[field.type]]),
         );
         const written = await fornix.admin.put(path).send({ ...values, [`${type.name}/visit_id`]: 'NULL' });
         expect(written.ok, written.text).toBe(true);

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
 
-export interface FileCall {
+interface FileCall {
     name: string;
     needsRoom: boolean;
 }

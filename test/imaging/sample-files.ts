@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import h5wasm, { type Group } from 'h5wasm/node';
 
-export interface NiftiSample {
+interface NiftiSample {
     version?: 1 | 2;
     bigEndian?: boolean;
     shape: number[];

@@ -6,7 +6,7 @@ import type { BlobStore, Workspace } from '../../src/store/types.js';
 import { MIB, noise, sha256 } from '../support/bytes.js';
 import { stageBytes } from './helpers.js';
 
-export interface StoreUnderTest {
+interface StoreUnderTest {
     store: BlobStore;
     workspace: Workspace;
     /** Replaces a stored blob's bytes behind the store's back. */

@@ -50,7 +50,7 @@ const WRITE_METHODS = ['put', 'patch', 'post'] as const;
 type WriteMethod = (typeof WRITE_METHODS)[number];
 
 /** One path. Requests are checked in the order: login, path, method, permission, ETag, body. */
-export interface Endpoint<Target> extends Partial<Record<WriteMethod, Write<Target>>> {
+interface Endpoint<Target> extends Partial<Record<WriteMethod, Write<Target>>> {
     path: string;
     versions: readonly Version[];
     /** What the path names, as far as the caller may see it. Throws a 400 or 404. A write finds it again once locked. */

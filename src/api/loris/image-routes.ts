@@ -34,7 +34,7 @@ const COMPANIONS = new Map([
     ['bidsjson', { endings: ['.json'], contentType: 'application/json' }],
 ]);
 
-export interface FoundImage {
+interface FoundImage {
     file: Image;
     owner: CatalogRecord;
     meta: { CandID: string; Visit: string; File: string };

@@ -10,7 +10,7 @@ import { pathParameter, requiredPathParameter } from '../http/parameters.js';
 import { locateRequest, SCAN } from './paths.js';
 
 /** One way to read a path as a file's path and an image route after it. */
-export interface ImageSuffix {
+interface ImageSuffix {
     path: string;
     route: 'headers' | 'format';
     name?: string;

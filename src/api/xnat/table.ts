@@ -10,10 +10,10 @@ import { type Parameters, queryOf } from '../http/parameters.js';
 const FORMATS = ['json', 'csv', 'xml', 'html'] as const;
 const ROWS_A_CHUNK = 1000;
 
-export type Format = (typeof FORMATS)[number];
+type Format = (typeof FORMATS)[number];
 export type Row = Readonly<Record<string, string | number | null | undefined>>;
 
-export interface Table {
+interface Table {
     columns: readonly string[];
     rows: Sliceable<Row>;
     title?: string;

@@ -32,7 +32,7 @@ import {
 
 const INCOMING = 'incoming';
 
-export interface BackupOptions {
+interface BackupOptions {
     /** Whether copies from earlier runs are hashed again, or trusted by their sizes. */
     check: boolean;
     takeOver: boolean;
@@ -40,7 +40,7 @@ export interface BackupOptions {
     onDamage: (finding: Finding) => void;
 }
 
-export interface BackupResult extends Copied {
+interface BackupResult extends Copied {
     damagedCount: number;
 }
 

@@ -8,7 +8,7 @@ import type { Meter } from '../operations/examine.js';
 /** A batch is published with one sync for each folder, and is all that scratch space holds at a time. */
 const BATCH = { blobs: 256, bytes: 256 * 1024 ** 2 };
 
-export interface Copying {
+interface Copying {
     from: BlobStore;
     to: BlobStore;
     newWorkspace(): Workspace;

@@ -24,20 +24,20 @@ import {
 
 const MAX_ATTEMPTS = 5;
 
-export interface Backup {
+interface Backup {
     folder: string;
     manifest: Manifest;
     migrations: Contents['migrations'];
 }
 
-export interface RestoreOptions {
+interface RestoreOptions {
     /** Whether to go on without the blobs that the backup lacks. */
     allowDamaged: boolean;
     meter: Meter;
     onDamage: (finding: Finding) => void;
 }
 
-export interface RestoreResult extends Copied {
+interface RestoreResult extends Copied {
     /** Tables that were in Fornix's schema, but that none of its migrations made. */
     leftOut: string[];
 }

@@ -3,7 +3,7 @@ import { type Anatomy, randomNumbers } from '../../imaging/phantom/head.js';
 export const SITES = ['Demo North', 'Demo South'] as const;
 
 /** What the first few sessions show beyond a T1 volume and its results. */
-export type Feature = 'dicom' | 'fine' | 'bold' | 'ct' | 'offProtocol' | 'stale' | 'conflict' | 'noisy';
+type Feature = 'dicom' | 'fine' | 'bold' | 'ct' | 'offProtocol' | 'stale' | 'conflict' | 'noisy';
 
 export interface DemoVisit {
     /** The session's. */

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import type { DicomFile } from '../../catalog/quality/dicom-files.js';
 import { groupBy } from '../import/sorting.js';
 
-export interface StudyFile extends DicomFile {
+interface StudyFile extends DicomFile {
     /** Its path within the study's folder. */
     member: string;
 }

@@ -51,7 +51,7 @@ interface Output {
     totals: ExportResult;
 }
 
-export interface ExportResult {
+interface ExportResult {
     fileCount: number;
     byteCount: number;
     damagedCount: number;

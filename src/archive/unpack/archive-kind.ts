@@ -3,7 +3,7 @@ import { pipeline, type Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { errorCode } from '../../common/errors.js';
 
-export type ArchiveKind = 'zip' | 'tar' | 'tar.gz';
+type ArchiveKind = 'zip' | 'tar' | 'tar.gz';
 
 export const TAR_BLOCK_BYTES = 512;
 /** A first entry, the end record of an empty zip, and the two marks of a split one. */

@@ -1,4 +1,4 @@
-export { type ArchiveKind, archiveKindOfBytes, archiveKindOfHead, archiveKindOfName } from './archive-kind.js';
+export { archiveKindOfBytes, archiveKindOfHead, archiveKindOfName } from './archive-kind.js';
 export type { UnpackedArchive } from './archive-tree.js';
-export { Budget, type UnpackLimits } from './budget.js';
+export { Budget } from './budget.js';
 export { unpackArchive } from './unpack-archive.js';

@@ -6,7 +6,7 @@ import { audit } from '../audit.js';
 import { present } from '../records/locate.js';
 import { isAlias } from './tokens.js';
 
-export interface AccountDetails {
+interface AccountDetails {
     firstName: string;
     lastName: string;
     email: string;

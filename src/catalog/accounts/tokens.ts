@@ -9,7 +9,7 @@ import { digestOf, randomSecret } from './secrets.js';
 
 const TOKEN_HOURS = 48;
 
-export interface IssuedToken {
+interface IssuedToken {
     alias: string;
     secret: string;
     expiresAt: Date;

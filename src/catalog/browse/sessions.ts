@@ -11,7 +11,7 @@ const MAX_VISIT_CHOICES = 200;
 
 export const SESSION_SORTS = ['label', 'subject', 'visit', 'date', 'modality'] as const;
 
-export interface SessionFilter {
+interface SessionFilter {
     /** The key of one session. */
     id?: number;
     search?: string;

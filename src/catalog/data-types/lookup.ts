@@ -53,10 +53,6 @@ export function partsOf(type: DataType): Part[] {
         .flatMap(({ parts }) => parts);
 }
 
-export function fieldsOf(type: DataType): Field[] {
-    return partsOf(type).filter((part) => part.kind === 'stored');
-}
-
 export function groupsOf(type: DataType): Group[] {
     return partsOf(type).filter((part) => part.kind === 'group');
 }

@@ -13,7 +13,7 @@ import { type Instrument, INSTRUMENT_COLUMNS } from './forms.js';
 /** From `instrument AS i` and a project's choice `r`. */
 const VISIT_LABELS = sql`COALESCE(r.visit_labels, i.default_visit_labels)`;
 
-export interface ProjectInstrument extends Instrument {
+interface ProjectInstrument extends Instrument {
     /** The labels of the visits at which the project gives it. Null means all. */
     visits: string[] | null;
     isInUse: boolean;

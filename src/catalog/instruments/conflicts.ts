@@ -9,7 +9,7 @@ import { auditVisit, findVisitById } from '../study/visits.js';
 import { type EntryPlace, readEntry, requireEntryPlace } from './entries.js';
 import { lockEntry, storeEntry } from './save-entry.js';
 
-export type Choice = 'first' | 'second';
+type Choice = 'first' | 'second';
 
 export interface Conflict {
     id: number;

@@ -76,7 +76,7 @@ export function valuesOf(entry: Entry): Record<string, string | null> {
     return shownValues(entry.loaded.form, entry.answers, entry);
 }
 
-export interface EntryProgress {
+interface EntryProgress {
     instrumentId: number;
     isSecond: boolean;
     flags: Flags;

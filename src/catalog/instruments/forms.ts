@@ -78,7 +78,7 @@ export async function loadForm(db: Queryable, { id, revision }: Instrument): Pro
     return loaded.get(await read(sql`sha256`)) ?? loadDefinition(await read(sql`definition`));
 }
 
-export interface Revision {
+interface Revision {
     revision: number;
     installedAt: Date;
     installedBy: string;

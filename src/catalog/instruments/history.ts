@@ -4,14 +4,14 @@ import type { Values } from '../../instruments/types.js';
 import type { Actor } from '../access.js';
 import type { EntryPlace } from './entries.js';
 
-export interface Change {
+interface Change {
     kind: 'value' | 'flag' | 'resolution';
     field: string;
     old: string | null;
     new: string | null;
 }
 
-export interface RecordedChange extends Change {
+interface RecordedChange extends Change {
     changedAt: Date;
     changedBy: string;
     /** Of the form, at the time. */

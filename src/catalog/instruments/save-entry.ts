@@ -12,7 +12,7 @@ import { holdInstrument } from './forms.js';
 import { changesBetween, recordChanges } from './history.js';
 import { refreshValues } from './typed-values.js';
 
-export interface EntryChanges {
+interface EntryChanges {
     values?: Write['values'];
     /** `merge` by default. */
     mode?: Write['mode'];

@@ -23,7 +23,7 @@ export interface LinkSource extends Omit<ResourceAddress, 'owner'> {
     path?: string;
 }
 
-export interface LinkOptions {
+interface LinkOptions {
     /** A name for one file, or a folder to put the files in. If empty, they keep their paths. */
     path: string;
     overwrite: boolean;

@@ -7,7 +7,7 @@ import type { Experiment } from '../records/record.js';
 const ROWS_WORTH_A_PLAN = 20;
 
 /** The keys of an input and of a file with its bytes. */
-export interface SourcePair {
+interface SourcePair {
     id: number;
     sourceId: number;
 }

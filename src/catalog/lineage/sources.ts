@@ -5,7 +5,7 @@ import type { Side } from '../files/resources.js';
 import { visibleExperiments, visibleSubjects } from '../listing/visible-rows.js';
 import { escapeForUri, type Experiment } from '../records/record.js';
 
-export interface Input {
+interface Input {
     path: string;
     sha256: string;
     /** The URI of the file that stands in the source's place now. */

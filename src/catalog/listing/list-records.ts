@@ -11,7 +11,7 @@ import { filterCondition, filterTypes } from './filters.js';
 import { isAssessor, RecordGraph, type Scope, tableOfType } from './record-graph.js';
 import { type Condition, type Listing, selectRows } from './select.js';
 
-export interface ListingRequest {
+interface ListingRequest {
     /** The type that covers every row, such as `xnat:imageScanData`. */
     typeName: string;
     scope: Scope;

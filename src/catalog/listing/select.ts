@@ -14,7 +14,7 @@ export interface Condition {
     isHidden: boolean;
 }
 
-export interface Selection {
+interface Selection {
     columns: ReadonlyMap<string, Column>;
     conditions: readonly Condition[];
     sortBy: readonly Column[];

@@ -2,7 +2,7 @@ import sql from 'sql-template-tag';
 import type { Queryable } from '../../database/database.js';
 import type { Experiment } from '../records/record.js';
 
-export interface MeasureFile {
+interface MeasureFile {
     /** The label of its `out` resource. */
     resource: string;
     path: string;

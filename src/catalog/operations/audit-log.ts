@@ -5,7 +5,7 @@ import { type Actor, RANK } from '../access.js';
 import { SYSTEM } from '../audit.js';
 import { requireProject } from '../records/locate.js';
 
-export interface AuditFilter {
+interface AuditFilter {
     project?: string;
     login?: string;
     /** A whole action, or its noun alone. */

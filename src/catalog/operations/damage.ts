@@ -11,7 +11,7 @@ export interface BlobToCheck extends BlobIdentity {
     isSuspected: boolean;
 }
 
-export interface Damage {
+interface Damage {
     message: string;
     isAltered: boolean;
 }

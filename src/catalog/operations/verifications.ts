@@ -13,7 +13,7 @@ export interface Tally {
     damagedCount: number;
 }
 
-export interface Bookmark {
+interface Bookmark {
     id: number;
     lastBlobId: number;
 }

@@ -5,7 +5,7 @@ import type { Transaction } from '../../database/database.js';
 // A visit shows its images by name alone. An image keeps its name for as long as it stays in the visit, so where two
 // would meet, the one that arrives (by upload, with its session, or from the trash) gets a prefix.
 
-export interface NewImage {
+interface NewImage {
     fileId: number;
     isNifti: boolean;
 }

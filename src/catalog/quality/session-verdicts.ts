@@ -16,9 +16,9 @@ export const sessionJudgementSchema = z.strictObject({
     pending: z.boolean().default(false),
     comment: commentSchema.default(''),
 });
-export type SessionJudgement = z.output<typeof sessionJudgementSchema>;
+type SessionJudgement = z.output<typeof sessionJudgementSchema>;
 
-export type VisitJudgement = Omit<SessionJudgement, 'comment'>;
+type VisitJudgement = Omit<SessionJudgement, 'comment'>;
 
 export async function readSessionQuality(db: Queryable, sessionId: number): Promise<SessionJudgement & Signature> {
     const [quality] = await db.query<SessionJudgement & Signature>(sql`

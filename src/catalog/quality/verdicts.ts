@@ -26,14 +26,14 @@ export const judgementSchema = z.strictObject({
     selected: z.boolean().nullable().default(null),
     comment: commentSchema.default(''),
 });
-export type Judgement = z.output<typeof judgementSchema>;
+type Judgement = z.output<typeof judgementSchema>;
 
 export interface Signature {
     judgedBy: string | null;
     judgedAt: Date | null;
 }
 
-export type Quality = Judgement & Signature;
+type Quality = Judgement & Signature;
 
 /** A file, with the record whose resource holds it. */
 export interface OwnedFile {

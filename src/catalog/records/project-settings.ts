@@ -23,7 +23,7 @@ export type ProjectSettings = z.output<typeof projectSettingsSchema>;
 export const ACCESSIBILITIES = ['private', 'protected', 'public'] as const;
 
 /** The two settings that the XNAT API has routes for. */
-export interface ProjectPolicy {
+interface ProjectPolicy {
     accessibility: (typeof ACCESSIBILITIES)[number];
     /** 0 holds imports in the prearchive; 4 archives them at once; 5 does so and overwrites. */
     prearchiveCode: number;

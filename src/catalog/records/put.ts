@@ -157,7 +157,7 @@ async function refuseLabelOfAnother(
     }
 }
 
-export interface ExperimentPlace {
+interface ExperimentPlace {
     project: Project;
     /** A subject that is named in the path is made if it is missing. */
     subjectName?: string;

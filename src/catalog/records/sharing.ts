@@ -11,7 +11,7 @@ import { type Experiment, type Project, type Subject, tableOf } from './record.j
 
 export type Shareable = Subject | Experiment;
 
-export interface Placement {
+interface Placement {
     label: string;
     projectId: number;
     projectXnatId: string;

@@ -11,7 +11,7 @@ import { visibleExperiments, visibleProjects, visibleShares, visibleSubjects } f
 import { present } from './locate.js';
 import type { CatalogRecord } from './record.js';
 
-export interface ResourceSummary {
+interface ResourceSummary {
     id: number;
     side: 'in' | 'out' | null;
     label: string;
@@ -21,7 +21,7 @@ export interface ResourceSummary {
     fileSize: number;
 }
 
-export interface Share {
+interface Share {
     project: string;
     label: string;
 }

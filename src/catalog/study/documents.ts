@@ -5,7 +5,7 @@ import type { Actor } from '../access.js';
 import { visibleExperiments } from '../listing/visible-rows.js';
 import type { Visit } from './visits.js';
 
-export interface VisitDocument {
+interface VisitDocument {
     /** Unique within the visit: the file's name, or `SESSION/RESOURCE/PATH` if an older file has that name. */
     name: string;
     /** Where the XNAT API serves it. */

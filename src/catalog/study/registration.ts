@@ -14,7 +14,7 @@ import { type Candidate, DOB_PATH, findCandidateOfSubject, GENDER_PATH, type Sex
 import { pscidPattern, type PscidSettings } from './settings.js';
 import { requireUsableSite, type Site } from './sites.js';
 
-export interface NewCandidate {
+interface NewCandidate {
     site: Site;
     /** Passed over in a project that makes its own, as LORIS does. */
     pscid: string | null;

@@ -10,7 +10,7 @@ export const STAGE_STATUSES = ['In Progress', 'Pass', 'Failure', 'Withdrawal'] a
 
 export type DatedStage = (typeof DATED_STAGES)[number];
 
-export interface BegunStage {
+interface BegunStage {
     name: DatedStage;
     date: string;
     status: (typeof STAGE_STATUSES)[number];

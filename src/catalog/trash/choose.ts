@@ -3,7 +3,7 @@ import type { Queryable, Transaction } from '../../database/database.js';
 import { SELECT_ENTRIES, type TrashEntry } from './entries.js';
 
 /** Entries that meet every condition given. */
-export interface TrashChoice {
+interface TrashChoice {
     ids?: readonly number[];
     project?: string;
     olderThanDays?: number;

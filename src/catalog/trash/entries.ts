@@ -7,7 +7,7 @@ import { type CatalogRecord, ownerValues } from '../records/record.js';
 
 export const TRASH_DAYS = 30;
 
-export type TrashKind = 'record' | 'resource' | 'deletedFiles' | 'overwrittenFiles' | 'prearchive';
+type TrashKind = 'record' | 'resource' | 'deletedFiles' | 'overwrittenFiles' | 'prearchive';
 
 export interface TrashEntry {
     id: number;

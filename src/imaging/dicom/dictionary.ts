@@ -1,7 +1,7 @@
 import { elements } from '@iwharris/dicom-data-dictionary';
 
 /** A tag is a number here: the group in the high half, the element in the low half. */
-export interface Entry {
+interface Entry {
     keyword: string;
     name: string;
     /** May name a choice, such as "US or SS". */
@@ -40,7 +40,7 @@ for (const [label, entry] of Object.entries(elements)) {
     if (!digits.includes('x')) register(parseInt(digits, 16), entry);
 }
 
-export function isPrivate(tag: number): boolean {
+function isPrivate(tag: number): boolean {
     return (tag & 0x10000) !== 0;
 }
 

@@ -13,8 +13,6 @@ import { groupIntoVolumes, type Group } from './series/grouping.js';
 import { checkPlaneCount, planesOf, scanFile, type Plane, type ScannedFile } from './series/planes.js';
 import { volumeOf } from './series/volume.js';
 
-export { isDicom } from './is-dicom.js';
-
 /**
  * Opens a lone file, or the files of a scan, by their headers. `volumeNumber` counts from 1.
  * The headers are those of the chosen volume's first instance.

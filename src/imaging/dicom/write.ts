@@ -4,7 +4,7 @@ import { LONG_VRS } from './is-dicom.js';
 import { EXPLICIT_LITTLE_ENDIAN } from './transfer-syntax.js';
 
 /** Text, numbers, binary data such as pixels, or the items of a sequence. */
-export type Value = string | number | readonly (string | number)[] | ArrayBufferView | readonly Attributes[];
+type Value = string | number | readonly (string | number)[] | ArrayBufferView | readonly Attributes[];
 
 /** Keyed by keyword or eight hex digits. A private element needs its `vr`. Undefined values are left out. */
 export interface Attributes {

@@ -4,7 +4,7 @@ import type { ReusedMemory } from '../reused-memory.js';
 import { cannotRead, checkImageSize, product, voxelTypeOf } from '../voxels.js';
 import { type NumberArray, runsOf, type Slab, stridesOf } from './container.js';
 
-export interface Dimension {
+interface Dimension {
     name: string;
     length: number;
     /** Its place among the image's dimensions, slowest first; -1 for a spatial one that the image lacks. */

@@ -1,7 +1,7 @@
 import type { Voxels } from '../image.js';
 import { decodeNumbers, type NumberType } from '../voxels.js';
 
-export interface Datatype {
+interface Datatype {
     /** Of one voxel. */
     bytes: number;
     colour?: boolean;

@@ -68,8 +68,8 @@ const NIFTI_2: Fields = {
     dim_info: 'byte',
 };
 
-export const NIFTI_1_HEADER_BYTES = 348;
-export const NIFTI_2_HEADER_BYTES = 540;
+const NIFTI_1_HEADER_BYTES = 348;
+const NIFTI_2_HEADER_BYTES = 540;
 /** Four bytes that announce extensions lie between the header and the earliest voxel. */
 export const EXTENDER_BYTES = 4;
 

@@ -2,7 +2,8 @@ import { createHash } from 'node:crypto';
 import { describe, expect, it } from 'vitest';
 import { dumpDicom } from '../../../src/imaging/dicom/dump.js';
 import { readDicomInstance } from '../../../src/imaging/dicom/instance.js';
-import { isDicom, openDicom } from '../../../src/imaging/dicom/open-dicom.js';
+import { isDicom } from '../../../src/imaging/dicom/is-dicom.js';
+import { openDicom } from '../../../src/imaging/dicom/open-dicom.js';
 import { encodeDicom, type Attributes } from '../../../src/imaging/dicom/write.js';
 import { deflated, hex, image, implicit, item, save } from './files.js';
 

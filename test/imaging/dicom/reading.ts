@@ -3,7 +3,7 @@ import { openDicom } from '../../../src/imaging/dicom/open-dicom.js';
 import type { Volume } from '../../../src/imaging/image.js';
 import { scaledValues, slicePositions } from '../../../src/imaging/voxels.js';
 
-export interface WholeVolume {
+interface WholeVolume {
     volume: Volume;
     /** Slice after slice, then time point after time point. */
     stored: Float64Array;

@@ -3,7 +3,7 @@ import type { Group } from '../../../catalog/data-types/parts.js';
 import type { RecordTree } from '../../../catalog/records/tree.js';
 
 /** A share or a resource, as a document shows it. */
-export interface Entry {
+interface Entry {
     xsiType: string;
     values: Record<string, string | number | undefined>;
 }

@@ -7,7 +7,7 @@ import { groupItems } from './groups.js';
 
 type Value = string | number;
 
-export interface Item {
+interface Item {
     meta: { 'xsi:type': string; isHistory: false; create_event_id: number; start_date: string };
     data_fields: Record<string, Value | undefined>;
     children: { field: string; items: Item[] }[];

@@ -15,7 +15,7 @@ export interface JpegHeader extends Codestream {
     tellsColourSpace: boolean;
 }
 
-export interface Jpeg2000Header extends Codestream {
+interface Jpeg2000Header extends Codestream {
     signed: boolean;
     /** The decoder undoes a colour transform, and so yields RGB. */
     transformsColour: boolean;

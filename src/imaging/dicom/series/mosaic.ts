@@ -7,7 +7,7 @@ import type { PixelFormat } from '../pixels/format.js';
 import { vectorOf, type FrameFacts } from './frame-facts.js';
 import { moved } from './vectors.js';
 
-export interface Mosaic {
+interface Mosaic {
     /** Of one tile. */
     rows: number;
     columns: number;

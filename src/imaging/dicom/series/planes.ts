@@ -11,7 +11,7 @@ import { isMosaic, mosaicOf } from './mosaic.js';
 import { moved } from './vectors.js';
 
 /** A file with pixels, reduced to what a series needs of it. */
-export interface SeriesFile extends PixelFile {
+interface SeriesFile extends PixelFile {
     seriesUid?: string;
     instanceUid?: string;
     instanceNumber?: number;

@@ -6,7 +6,7 @@ import type { Plane } from './planes.js';
 import { distanceBetween, moved, toRas } from './vectors.js';
 
 /** A volume's planes in order, and their place in space. */
-export interface Stack {
+interface Stack {
     /** For each slice, its planes in the order of time. */
     slices: Plane[][];
     affine: Affine;
