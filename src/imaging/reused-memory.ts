@@ -1,4 +1,4 @@
-/** Fresh memory costs a page fault every 4 KiB, which took longer than reading the voxels into it. */
+/** Fresh memory costs a page fault every 4 KiB, which takes longer than reading the voxels into it. */
 export class ReusedMemory {
     private bytes = Buffer.alloc(0);
 

@@ -115,7 +115,7 @@ export async function matchInputs(
     );
     if (inputs.length === 0) return;
     const sources = await findSources(tx, owner, [...new Set(inputs.map(({ blobId }) => blobId))]);
-    // Paired here, because no statistics cover rows that have just arrived: as a join, 10,000 files took a minute.
+    // Paired here, because no statistics cover rows that have just arrived: as a join, 10,000 files take a minute.
     const pairs = inputs.flatMap(({ id, blobId }) => (sources.get(blobId) ?? []).map((sourceId) => ({ id, sourceId })));
     await insertSources(tx, resource, pairs);
 }

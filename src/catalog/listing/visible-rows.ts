@@ -14,7 +14,7 @@ export function visibleProjects(actor: Actor): Sql {
 
 /**
  * Whether the actor may read the record `r`. As a join, an access view has too many tables for the planner to reorder,
- * and it ranked the whole archive to list five sessions. So the view is asked row by row, and only where the actor's
+ * and it ranks the whole archive to list five sessions. So the view is asked row by row, and only where the actor's
  * projects leave doubt: one that is open to them in full settles it, and so does a label in none of them.
  */
 export function mayRead(actor: Actor, table: 'subject' | 'experiment', r: Sql): Sql {

@@ -34,7 +34,7 @@ export interface ProjectImage extends Image {
 
 /**
  * The present images of session `s` and its assessors. OFFSET makes this one lookup for each session: left free, the
- * planner misjudged these joins, and had not listed 50,000 sessions after eight minutes.
+ * planner misjudges these joins, and takes over eight minutes for 50,000 sessions.
  */
 const IMAGES_OF_SESSION = sql`LATERAL (
     SELECT ${FILE_COLUMNS}, i.name, i.is_nifti AS "isNifti", r.resource_id AS "resourceId",
