@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { type FileHandle, mkdir, open, readdir, readFile, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { batches } from '../common/batches.js';
-import { errorCode } from '../common/errors.js';
+import { ifAbsent } from '../common/errors.js';
 import { type Log, loggable } from '../common/log.js';
 import { SHA256 } from '../store/checks.js';
 import type { Scratch } from '../store/scratch.js';
@@ -18,11 +18,6 @@ const DIGESTS_A_QUERY = 5000;
 const TOUCH_MILLISECONDS = 60_000;
 /** Pruning reads every entry, so it makes room for many. */
 const PRUNED_SHARE = 0.8;
-
-function unlessMissing(error: unknown): undefined {
-    if (errorCode(error) !== 'ENOENT') throw error;
-    return undefined;
-}
 
 /** Names a set of blobs by their content: a lone blob by its own digest. */
 export function keyOfBlobs(blobs: readonly BlobIdentity[]): string {
@@ -64,7 +59,7 @@ export class DerivedCache {
 
     /** Removes whatever was derived from a blob that has been destroyed since, by this process or any other. */
     async forgetDestroyed(stopping?: AbortSignal): Promise<void> {
-        const keys = (await readdir(this.root).catch(unlessMissing)) ?? [];
+        const keys = (await readdir(this.root).catch(ifAbsent)) ?? [];
         const loneBlobs = keys.filter((key) => SHA256.test(key));
         for (const digests of batches(loneBlobs, DIGESTS_A_QUERY)) {
             if (stopping?.aborted) return;
@@ -72,7 +67,7 @@ export class DerivedCache {
         }
         for (const key of keys.filter((each) => each.startsWith(SEVERAL))) {
             if (stopping?.aborted) return;
-            const listed = await readFile(join(this.root, key, SOURCES), 'utf8').catch(unlessMissing);
+            const listed = await readFile(join(this.root, key, SOURCES), 'utf8').catch(ifAbsent);
             const digests = (listed ?? '').split('\n');
             const isSound = digests.every((digest) => SHA256.test(digest));
             if (!isSound || (await this.parts.findDestroyed(digests)).length > 0) await this.removeFolder(key);
@@ -85,7 +80,7 @@ export class DerivedCache {
     }
 
     private async openCached(path: string): Promise<FileHandle | undefined> {
-        const file = await open(path).catch(unlessMissing);
+        const file = await open(path).catch(ifAbsent);
         if (file && (await file.stat()).mtimeMs < Date.now() - TOUCH_MILLISECONDS) {
             await file.utimes(new Date(), new Date()).catch(() => undefined);
         }
@@ -139,8 +134,8 @@ export class DerivedCache {
         this.byteCount = 0;
         for (const key of await readdir(this.root)) {
             const folder = { key, size: 0, usedAt: 0 };
-            for (const name of (await readdir(join(this.root, key)).catch(unlessMissing)) ?? []) {
-                const stats = await stat(join(this.root, key, name)).catch(unlessMissing);
+            for (const name of (await readdir(join(this.root, key)).catch(ifAbsent)) ?? []) {
+                const stats = await stat(join(this.root, key, name)).catch(ifAbsent);
                 folder.size += stats?.size ?? 0;
                 folder.usedAt = Math.max(folder.usedAt, stats?.mtimeMs ?? 0);
             }

@@ -50,6 +50,12 @@ export function isOutOfRoom(error: unknown): boolean {
     return ['ENOSPC', 'EDQUOT', 'Unknown system error -122'].includes(errorCode(error) ?? '');
 }
 
+/** For the `catch` of a call on a file that may be missing. */
+export function ifAbsent(error: unknown): undefined {
+    if (errorCode(error) !== 'ENOENT') throw error;
+    return undefined;
+}
+
 export function errorMessage(error: unknown): string {
     return error instanceof Error ? error.message : String(error);
 }

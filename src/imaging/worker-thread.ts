@@ -1,12 +1,15 @@
 /** The entry point of each imaging thread. */
 import { closeSync, ftruncateSync, openSync, writeFileSync, writeSync } from 'node:fs';
-import { errorCode, Problem } from '../common/errors.js';
+import { errorCode, isOutOfRoom, Problem } from '../common/errors.js';
+import { giveWay } from '../common/give-way.js';
 import type { OpenedImage, Volume } from './image.js';
 import { withImage } from './open-image.js';
 import { brainBrowserHeaderOf, describeImage } from './output/headers.js';
 import { writeNifti } from './output/nifti.js';
 import { type Write, writeRaw } from './output/raw.js';
 import type { ImageOutput, InstanceReading, TaskName, TaskReply, TaskRequest, Tasks } from './tasks.js';
+
+giveWay();
 
 function requireVolume({ volume, volumeFault }: OpenedImage): Volume {
     if (!volume) throw volumeFault ?? new Problem('unsupported', 'The file has headers, but holds no image.');
@@ -68,8 +71,7 @@ const HANDLERS: { [Name in TaskName]: (input: Tasks[Name]['input']) => Promise<T
 function problemOf(error: unknown): Problem {
     if (error instanceof Problem) return error;
     const code = errorCode(error);
-    if (code === 'ENOSPC' || code === 'EDQUOT')
-        return new Problem('diskFull', 'The disk has no room to convert the image.');
+    if (isOutOfRoom(error)) return new Problem('diskFull', 'The disk has no room to convert the image.');
     if (error instanceof Error && 'syscall' in error) {
         return new Problem('damaged', `A file of the image could not be read or written (${code}).`);
     }

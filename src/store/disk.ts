@@ -1,6 +1,7 @@
-import { type FileHandle, mkdir, open } from 'node:fs/promises';
+import { type FileHandle, mkdir } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { errorCode, Problem } from '../common/errors.js';
+import { errorCode, isOutOfRoom, Problem } from '../common/errors.js';
+import { closeAtOnce, openFile, syncFile } from './open-files.js';
 
 /** Large enough that the cost of each read, write or message is lost in the cost of its bytes. */
 export const CHUNK_BYTES = 1024 ** 2;
@@ -9,21 +10,18 @@ export const FILE_CONCURRENCY = 8;
 
 /** Rethrows the error of a write, as `diskFull` if that is its cause. */
 export function explainWriteError(error: unknown): never {
-    const code = errorCode(error);
-    // Node 20 has no name for EDQUOT on Linux.
-    const overQuota = code === 'EDQUOT' || code === 'Unknown system error -122';
-    if (code !== 'ENOSPC' && !overQuota) throw error;
-    const reason = overQuota ? 'disk quota is used up' : 'disk is full';
+    if (!isOutOfRoom(error)) throw error;
+    const reason = errorCode(error) === 'ENOSPC' ? 'disk is full' : 'disk quota is used up';
     throw new Problem('diskFull', `The archive's ${reason}, so nothing was stored.`, { cause: error });
 }
 
 /** Makes a file's bytes, or a folder's names, survive a power cut. */
 export async function syncPath(path: string): Promise<void> {
-    const file = await open(path, 'r');
+    const fd = await openFile(path, 'r');
     try {
-        await file.sync();
+        await syncFile(fd);
     } finally {
-        await file.close();
+        closeAtOnce(fd);
     }
 }
 
@@ -32,13 +30,6 @@ export async function makeDurableFolder(folder: string): Promise<void> {
     const firstMade = await mkdir(folder, { recursive: true, mode: 0o700 });
     if (firstMade === undefined) return;
     for (let made = folder; made.length >= firstMade.length; made = dirname(made)) await syncPath(dirname(made));
-}
-
-/** A write may take only some of its bytes, as when the disk is about to fill. */
-export async function writeFully(file: FileHandle, bytes: Uint8Array, position: number): Promise<void> {
-    for (let written = 0; written < bytes.length;) {
-        written += (await file.write(bytes, written, bytes.length - written, position + written)).bytesWritten;
-    }
 }
 
 /** Yields exactly `length` bytes, or throws. The file stays open. */

@@ -1,25 +1,12 @@
 import { randomUUID } from 'node:crypto';
-import fs, { type Stats } from 'node:fs';
-import {
-    copyFile,
-    type FileHandle,
-    mkdir,
-    open,
-    readdir,
-    readFile,
-    rename,
-    rm,
-    stat,
-    writeFile,
-} from 'node:fs/promises';
+import { copyFile, mkdir, readdir, readFile, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
-import { Readable } from 'node:stream';
-import { promisify } from 'node:util';
+import type { Readable } from 'node:stream';
 import pMap, { pMapIterable } from 'p-map';
-import { errorCode, Problem } from '../common/errors.js';
-import { blobPath, damage, rangeWithin, refuseAltered, requireLength, SHA256 } from './checks.js';
-import { CHUNK_BYTES, explainWriteError, FILE_CONCURRENCY, makeDurableFolder, readChunks, syncPath } from './disk.js';
-import { pourFile, readInto, withBuffer } from './pour.js';
+import { errorCode, ifAbsent } from '../common/errors.js';
+import { explainReadError, pourBlobFile, readBlobFile, requireIntact } from './blob-files.js';
+import { blobPath, refuseAltered, SHA256 } from './checks.js';
+import { explainWriteError, FILE_CONCURRENCY, makeDurableFolder, syncPath } from './disk.js';
 import {
     type BlobIdentity,
     type BlobStore,
@@ -34,10 +21,6 @@ const FAN_OUT_FOLDER = /^[0-9a-f]{2}$/;
 /** Holds copies under way when scratch space is on another file system. */
 const INCOMING = 'incoming';
 const BOUNDED = { concurrency: FILE_CONCURRENCY };
-
-const openNumbered = (path: string): Promise<number> =>
-    new Promise((resolve, reject) => fs.open(path, 'r', (error, fd) => (error ? reject(error) : resolve(fd))));
-const fstat = (fd: number): Promise<Stats> => promisify(fs.fstat)(fd);
 
 /** Keeps each blob as the plain file `blobs/<first two digits>/<SHA-256>`. */
 export class FilesystemStore implements BlobStore {
@@ -67,43 +50,11 @@ export class FilesystemStore implements BlobStore {
     }
 
     async read(blob: BlobIdentity, range?: ByteRange): Promise<Readable> {
-        refuseAltered(blob);
-        const { start, end } = rangeWithin(blob, range);
-        const file = await open(this.pathOf(blob.sha256), 'r').catch((error) => explainReadError(blob, error));
-        const close = (): void => void file.close().catch(() => undefined);
-        try {
-            const whole = blob.byteCount < CHUNK_BYTES ? await readAtOnce(file, blob) : undefined;
-            if (whole) {
-                close();
-                return streamOf(whole.subarray(start, end + 1));
-            }
-            requireIntact(blob, await file.stat());
-        } catch (error) {
-            close();
-            explainReadError(blob, error);
-        }
-        const chunks = readBlobChunks(file, blob, { start, end });
-        return Readable.from(chunks, { objectMode: false, highWaterMark: CHUNK_BYTES }).once('close', close);
+        return readBlobFile(this.pathOf(blob.sha256), blob, range);
     }
 
-    /** It works with the file's number, to spare each small download the making of a FileHandle. */
     async pour(blob: BlobIdentity, range: ByteRange | undefined, sink: ChunkSink): Promise<void> {
-        refuseAltered(blob);
-        const { start, end } = rangeWithin(blob, range);
-        const explain = (error: unknown): never => explainReadError(blob, error);
-        const fd = await openNumbered(this.pathOf(blob.sha256)).catch(explain);
-        const pourIfWhole = async (buffer: Buffer): Promise<boolean> => {
-            const bytes = await readInto(fd, buffer, 0, blob.byteCount + 1).catch(explain);
-            if (bytes.length === blob.byteCount) await sink(bytes.subarray(start, end + 1));
-            return bytes.length === blob.byteCount;
-        };
-        try {
-            if (blob.byteCount < CHUNK_BYTES && (await withBuffer(pourIfWhole))) return;
-            requireIntact(blob, await fstat(fd).catch(explain));
-            await pourFile(fd, { start, end }, sink, explain);
-        } finally {
-            fs.close(fd, () => undefined);
-        }
+        await pourBlobFile(this.pathOf(blob.sha256), blob, range, sink);
     }
 
     async withLocalFiles<T>(blobs: readonly BlobIdentity[], use: (paths: string[]) => Promise<T>): Promise<T> {
@@ -194,46 +145,4 @@ export class FilesystemStore implements BlobStore {
             throw error;
         }
     }
-}
-
-/** Asking for one byte too many checks the length without a further system call. */
-async function readAtOnce(file: FileHandle, blob: BlobIdentity): Promise<Buffer | undefined> {
-    const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(blob.byteCount + 1), 0, blob.byteCount + 1, 0);
-    return bytesRead === blob.byteCount ? buffer.subarray(0, bytesRead) : undefined;
-}
-
-function streamOf(bytes: Buffer): Readable {
-    const stream = new Readable();
-    stream.push(bytes);
-    stream.push(null);
-    return stream;
-}
-
-async function* readBlobChunks(file: FileHandle, blob: BlobIdentity, range: ByteRange): AsyncGenerator<Buffer> {
-    const chunks = readChunks(file, range.start, range.end - range.start + 1);
-    for (;;) {
-        // Only a failed read is damage. An error that the consumer destroys the stream with must pass unchanged.
-        const next = await chunks.next().catch((error) => explainReadError(blob, error));
-        if (next.done) return;
-        yield next.value;
-    }
-}
-
-function requireIntact(blob: BlobIdentity, stats: Stats): void {
-    if (!stats.isFile()) throw damage(blob, 'is not a plain file');
-    requireLength(blob, stats.size);
-}
-
-function explainReadError(blob: BlobIdentity, error: unknown): never {
-    if (error instanceof Problem) throw error;
-    const code = errorCode(error);
-    if (code === 'EMFILE' || code === 'ENFILE') {
-        throw new Problem('unavailable', 'The server has too many files open. Try again.', { cause: error });
-    }
-    throw damage(blob, code === 'ENOENT' ? 'is missing' : `cannot be read (${code ?? 'it ends early'})`, error);
-}
-
-function ifAbsent(error: unknown): undefined {
-    if (errorCode(error) !== 'ENOENT') throw error;
-    return undefined;
 }

@@ -1,5 +1,5 @@
-import { read } from 'node:fs';
 import { CHUNK_BYTES } from './disk.js';
+import { readInto } from './open-files.js';
 import type { ByteRange, ChunkSink } from './types.js';
 
 // A new buffer costs a page fault for every 4 KiB, which is more than copying into it does.
@@ -12,15 +12,6 @@ export async function withBuffer<T>(use: (buffer: Buffer) => Promise<T>): Promis
     const result = await use(buffer);
     if (spareBuffers.length < MAX_SPARE_BUFFERS) spareBuffers.push(buffer);
     return result;
-}
-
-/** Gives the part of the buffer that was filled. */
-export function readInto(fd: number, buffer: Buffer, position: number, length: number): Promise<Buffer> {
-    return new Promise((resolve, reject) => {
-        read(fd, buffer, 0, length, position, (error, count) =>
-            error ? reject(error) : resolve(buffer.subarray(0, count)),
-        );
-    });
 }
 
 /** Pours a range of an open file, reading one chunk while the sink takes the one before. */

@@ -6,6 +6,7 @@ import multer from 'multer';
 import pLimit from 'p-limit';
 import { errorCode, errorMessage, Problem } from '../../common/errors.js';
 import { MAX_ARCHIVE_ENTRIES } from '../../common/limits.js';
+import { readOnce } from '../../common/spent-buffers.js';
 import { decodeText } from '../../common/text.js';
 import { bodyChunks, type BodyLimit, DOCUMENT_LIMIT, readBody } from './body.js';
 import { Parameters } from './parameters.js';
@@ -103,7 +104,7 @@ export async function receiveUpload<Staged>(
     }
     const limit = { bytes: maxBytes, files: MAX_ARCHIVE_ENTRIES, name: 'an upload (FORNIX_MAX_UPLOAD)' };
     if (!isMultipart(req)) {
-        return { parts: [{ blob: await stage(bodyChunks(req, limit)) }], fields: new Parameters([]) };
+        return { parts: [{ blob: await stage(readOnce(bodyChunks(req, limit))) }], fields: new Parameters([]) };
     }
     const { files, fields } = await readMultipart(req, res, limit, stage);
     if (files.length === 0) throw new Problem('invalid', 'The multipart body has no part with a file name.');
