@@ -1,10 +1,10 @@
 import express, { type Express } from 'express';
-import helmet from 'helmet';
 import type { Archive } from '../archive/archive.js';
 import { cohortRouter } from './cohort/router.js';
 import { fornixRouter } from './fornix/router.js';
 import { errorHandler, noSuchRoute, writeTextFailure } from './http/errors.js';
 import { dropIdleClients } from './http/idle.js';
+import { safetyHeaders } from './http/safety-headers.js';
 import { lorisRouter } from './loris/router.js';
 import { addMonitoring } from './monitoring/routes.js';
 import { sendApiDocument } from './openapi/route.js';
@@ -13,26 +13,20 @@ import { dataRouter, xapiRouter } from './xnat/router.js';
 
 export function createApp(archive: Archive, isDraining: () => boolean = () => false): Express {
     const app = express();
-    app.set('query parser', false).set('etag', 'strong');
+    app.set('query parser', false).set('etag', 'strong').disable('x-powered-by');
     const { trustedProxies } = archive.settings;
     if (trustedProxies.length > 0) app.set('trust proxy', trustedProxies);
     app.use(dropIdleClients(archive.settings.idleSeconds));
-    // Fornix speaks plain HTTP. Whether a site insists on TLS is for its proxy to say.
-    app.use(
-        helmet({
-            strictTransportSecurity: false,
-            contentSecurityPolicy: { directives: { upgradeInsecureRequests: null } },
-        }),
-    );
+    app.use(safetyHeaders());
 
     addMonitoring(app, archive, isDraining);
     app.get('/openapi.json', sendApiDocument);
-    app.use(webAppRouter());
 
     app.use(['/data', '/REST'], dataRouter(archive));
     app.use('/xapi', xapiRouter(archive));
     app.use('/api', lorisRouter(archive));
     app.use('/cohort', cohortRouter(archive));
     app.use('/fornix', fornixRouter(archive));
+    app.use(webAppRouter());
     return app.use(noSuchRoute, errorHandler(archive.log, writeTextFailure));
 }

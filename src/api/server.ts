@@ -1,6 +1,14 @@
 import { once } from 'node:events';
-import { createServer, type RequestListener, type Server, type ServerResponse, STATUS_CODES } from 'node:http';
+import {
+    createServer,
+    IncomingMessage,
+    type RequestListener,
+    type Server,
+    ServerResponse,
+    STATUS_CODES,
+} from 'node:http';
 import type { Duplex } from 'node:stream';
+import type { Express } from 'express';
 import { errorCode, errorMessage, Problem } from '../common/errors.js';
 
 /** DAX sends long JSON texts in the query. */
@@ -10,7 +18,7 @@ const IDLE_SWEEP_MILLISECONDS = 100;
 export interface HttpServer {
     url: string;
     /** Requests that arrived earlier have been waiting for this. */
-    serve(app: RequestListener): void;
+    serve(app: Express): void;
     /** Resolves when the requests in flight have been answered. */
     close(): Promise<void>;
 }
@@ -39,25 +47,45 @@ function askToClose(res: ServerResponse): void {
     if (!res.headersSent) res.setHeader('Connection', 'close');
 }
 
+/**
+ * Express changes the prototype of every request and response. V8 then gives each a shape of its own, and no code that
+ * touches them stays optimized. Objects that are born with the prototype are left alone.
+ */
+function adoptPrototype<Prototype extends object>(maker: { prototype: object }, prototype: Prototype): Prototype {
+    return Object.setPrototypeOf(maker.prototype, prototype) as Prototype;
+}
+
 /** Takes the port before the archive is opened, so that a taken one is reported before anything has been started. */
 export async function listen(host: string, port: number): Promise<HttpServer> {
     let app: RequestListener | undefined;
     const early: Parameters<RequestListener>[] = [];
-    const unanswered = new Set<ServerResponse>();
+    // By connection, and in arrays. A Set that changes with every request keeps its outgrown tables chained together,
+    // and through them every finished request alive until a full collection.
+    const unanswered = new Map<Duplex, ServerResponse[]>();
     const handle: RequestListener = (req, res) => {
-        unanswered.add(res.once('close', () => unanswered.delete(res)));
+        const ofConnection = unanswered.get(req.socket) ?? [];
+        ofConnection.push(res.once('close', () => ofConnection.splice(ofConnection.indexOf(res), 1)));
         if (!server.listening) askToClose(res);
         if (app) app(req, res);
         else early.push([req, res]);
     };
+    class AppRequest extends IncomingMessage {}
+    class AppResponse<Request extends IncomingMessage = IncomingMessage> extends ServerResponse<Request> {}
     // Node would end any request after 300 s, and a large upload takes longer. Stalled bodies have their own limit.
-    const server = createServer({ requestTimeout: 0, headersTimeout: 60_000, maxHeaderSize: MAX_HEADER_BYTES }, handle);
+    const limits = { requestTimeout: 0, headersTimeout: 60_000, maxHeaderSize: MAX_HEADER_BYTES };
+    const server = createServer({ ...limits, IncomingMessage: AppRequest, ServerResponse: AppResponse }, handle);
     // Longer than the minute for which proxies and clients keep a connection, so that they close it first.
     server.keepAliveTimeout = 75_000;
+    server.on('connection', (socket) => {
+        unanswered.set(
+            socket.once('close', () => unanswered.delete(socket)),
+            [],
+        );
+    });
     server.on('checkContinue', handle);
     server.on('clientError', (error, socket) => {
         // Text in the middle of a download would pass for part of the file.
-        const isAnswering = [...unanswered].some((res) => res.socket === socket && res.headersSent);
+        const isAnswering = unanswered.get(socket)?.some((res) => res.socket === socket && res.headersSent);
         if (socket.writable && !isAnswering) explainUnreadable(error, socket);
         socket.destroy();
     });
@@ -72,12 +100,14 @@ export async function listen(host: string, port: number): Promise<HttpServer> {
     return {
         url: urlOf(server, host),
         serve(ready) {
+            ready.request = adoptPrototype(AppRequest, ready.request);
+            ready.response = adoptPrototype(AppResponse, ready.response);
             app = ready;
             for (const request of early.splice(0)) ready(...request);
         },
         async close() {
             const closed = once(server.close(), 'close');
-            unanswered.forEach(askToClose);
+            [...unanswered.values()].flat().forEach(askToClose);
             if (!app) server.closeAllConnections();
             const sweep = setInterval(() => server.closeIdleConnections(), IDLE_SWEEP_MILLISECONDS);
             await closed;

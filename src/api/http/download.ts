@@ -7,6 +7,9 @@ import { Problem } from '../../common/errors.js';
 import { pourFile } from '../../store/pour.js';
 import type { ByteRange, ChunkSink } from '../../store/types.js';
 
+/** An uploaded HTML report may show its own styles and pictures, but runs no script and has no origin. */
+const SANDBOX = "sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src 'self' data:";
+
 export interface Download {
     /** Without quotes. Equal tags must mean equal bytes. */
     tag: string;
@@ -19,7 +22,7 @@ export interface Download {
 /** Sets the ETag, and answers 304 if the client has these bytes. */
 export function answerIfUnchanged(req: Request, res: Response, tag: string): boolean {
     const etag = `"${tag}"`;
-    res.set('ETag', etag);
+    res.setHeader('ETag', etag);
     const held = req.headers['if-none-match']?.split(',').map((each) => each.trim().replace(/^W\//, '')) ?? [];
     if (!held.includes(etag) && !held.includes('*')) return false;
     res.status(304).end();
@@ -43,8 +46,7 @@ function requestedRange(req: Request, res: Response, { tag, byteCount }: Downloa
 function describeContent(res: Response, contentType: string): void {
     // Not `res.type`, which would add a charset that we do not know.
     res.setHeader('Content-Type', contentType);
-    // An uploaded HTML report may show its own styles and pictures, but runs no script and has no origin.
-    res.set('Content-Security-Policy', "sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src 'self' data:");
+    res.setHeader('Content-Security-Policy', SANDBOX);
 }
 
 /** Sends a stream of users' bytes. If it fails, the transfer breaks off, and the client cannot take it for whole. */
@@ -65,8 +67,8 @@ export async function sendDownload(req: Request, res: Response, download: Downlo
     let bytesLeft = range ? range.end - range.start + 1 : download.byteCount;
     // Only once the first bytes have been read, so that a damaged file can still be reported as one.
     const begin = (): void => {
-        res.set({ 'Accept-Ranges': 'bytes', 'Content-Length': String(bytesLeft) });
-        if (download.modifiedAt) res.set('Last-Modified', download.modifiedAt.toUTCString());
+        res.setHeader('Accept-Ranges', 'bytes').setHeader('Content-Length', String(bytesLeft));
+        if (download.modifiedAt) res.setHeader('Last-Modified', download.modifiedAt.toUTCString());
         if (range) res.status(206).set('Content-Range', `bytes ${range.start}-${range.end}/${download.byteCount}`);
         describeContent(res, download.contentType);
     };

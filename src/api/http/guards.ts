@@ -5,7 +5,7 @@ import { checkUrl } from './parameters.js';
 
 /** Rights can be revoked, so a cache must ask every time, and a shared one may keep nothing. */
 const revalidate: RequestHandler = (_req, res, next) => {
-    res.set('Cache-Control', 'private, no-cache');
+    res.setHeader('Cache-Control', 'private, no-cache');
     next();
 };
 

@@ -53,6 +53,7 @@ export function parseWholeNumber(text: string, name: string): number {
 
 /** URLSearchParams would quietly put U+FFFD in place of bad bytes, and PostgreSQL cannot store NUL. */
 function refuseUnreadable(encoded: string): void {
+    if (!/[%\0]/.test(encoded)) return;
     if (/%00|\0/.test(encoded)) throw new Problem('invalid', 'The request holds a NUL character.');
     for (const [run] of encoded.matchAll(/(?:%[0-9a-f]{2})+/gi)) {
         if (!isUtf8(Buffer.from(run.replaceAll('%', ''), 'hex'))) {
@@ -63,7 +64,7 @@ function refuseUnreadable(encoded: string): void {
 
 export function queryOf(req: Request): Parameters {
     const start = req.url.indexOf('?');
-    return Parameters.parse(start === -1 ? '' : req.url.slice(start + 1));
+    return start === -1 ? new Parameters([]) : Parameters.parse(req.url.slice(start + 1));
 }
 
 /** A parameter of the route's path. A wildcard's segments come joined again. */
