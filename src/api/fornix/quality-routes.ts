@@ -17,24 +17,21 @@ import {
     readFileQuality,
     readScanQuality,
 } from '../../catalog/quality/verdicts.js';
-import { locate, present, requireProject } from '../../catalog/records/locate.js';
+import { present, requireProject } from '../../catalog/records/locate.js';
 import type { CatalogRecord, Experiment, Scan } from '../../catalog/records/record.js';
 import { Problem } from '../../common/errors.js';
 import type { Queryable, Transaction } from '../../database/database.js';
 import { protocolSchema } from '../../imaging/protocol.js';
 import { readJsonBody } from '../http/body.js';
 import { actorOf } from '../http/login.js';
-import { pathParameter, queryOf, requiredPathParameter } from '../http/parameters.js';
+import { queryOf, requiredPathParameter } from '../http/parameters.js';
+import { ASSESSOR, EXPERIMENT, locateRequest, SCAN } from '../http/record-paths.js';
 import { pageOf } from './paging.js';
 
-// The paths of the XNAT API, so that `/fornix` in place of `/data` and `/qc` at the end turn one into the other.
-const EXPERIMENT = '{/projects/:project}{/subjects/:subject}/experiments/:experiment';
 const FILE = '/resources/:resource/files/*path';
 
 async function recordOf(db: Queryable, req: Request, right: Right): Promise<CatalogRecord> {
-    const names = ['project', 'subject', 'experiment', 'assessor', 'scan'];
-    const address = Object.fromEntries(names.map((name) => [name, pathParameter(req, name)]));
-    return (await locate(db, actorOf(req), address, right)).record;
+    return (await locateRequest(db, req, right)).record;
 }
 
 async function sessionOf(db: Queryable, req: Request, right: Right): Promise<Experiment> {
@@ -78,6 +75,7 @@ function queueRow(scan: UnjudgedScan): object {
     };
 }
 
+/** On the paths of the XNAT API, so that `/fornix` in place of `/data` and `/qc` at the end turn one into the other. */
 export function addQualityRoutes(router: Router, archive: Archive): void {
     const { db } = archive;
 
@@ -109,7 +107,7 @@ export function addQualityRoutes(router: Router, archive: Archive): void {
         write: judgeSession,
     });
 
-    addDocument(`${EXPERIMENT}/scans/:scan/qc`, {
+    addDocument(`${SCAN}/qc`, {
         schema: judgementSchema,
         writer: 'write',
         find: scanOf,
@@ -117,7 +115,7 @@ export function addQualityRoutes(router: Router, archive: Archive): void {
         write: judgeScan,
     });
 
-    addDocument([`${EXPERIMENT}{/scans/:scan}${FILE}/qc`, `${EXPERIMENT}/assessors/:assessor{/out}${FILE}/qc`], {
+    addDocument([`${EXPERIMENT}{/scans/:scan}${FILE}/qc`, `${ASSESSOR}{/out}${FILE}/qc`], {
         schema: judgementSchema,
         writer: 'write',
         find: fileOf,

@@ -1,6 +1,6 @@
 import { z } from 'zod';
+import { below, EXPERIMENT, SCAN } from '../http/record-paths.js';
 import { OWNER_PATHS } from '../xnat/owners.js';
-import { below, EXPERIMENT, SCAN } from '../xnat/paths.js';
 import { imageRoutes } from './images.js';
 import { anyJson, BYTES, count, does, download, flag, gives, type Section, TEXT, text, texts } from './operation.js';
 import { listing, LISTING_QUERY, OR_ZIP, queryOrForm, TABLE, TABLE_QUERY, ZIP } from './xnat-tables.js';

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { ROLES } from '../../catalog/accounts/members.js';
 import { ACCESSIBILITIES } from '../../catalog/records/project-settings.js';
-import { ASSESSOR, below, EXPERIMENT, PROJECT, SCAN, SUBJECT } from '../xnat/paths.js';
+import { ASSESSOR, below, EXPERIMENT, PROJECT, SCAN, SUBJECT } from '../http/record-paths.js';
 import {
     anyJson,
     does,

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { importReportSchema } from '../../archive/import/report.js';
-import { PROJECT } from '../xnat/paths.js';
+import { PROJECT } from '../http/record-paths.js';
 import { newUserSchema, userChangesSchema } from '../xnat/user-routes.js';
 import { does, download, gives, type Route, type Section, TEXT, text, texts } from './operation.js';
 import { UPLOAD } from './xnat-files.js';

@@ -4,10 +4,10 @@ import { loadRecordTree } from '../../catalog/records/tree.js';
 import { Problem } from '../../common/errors.js';
 import { actorOf } from '../http/login.js';
 import { requiredPathParameter } from '../http/parameters.js';
+import { locateRequest, RECORDS } from '../http/record-paths.js';
 import { flattenItem, recordItem } from './documents/record-json.js';
 import { recordXml } from './documents/record-xml.js';
 import { SCHEMAS } from './documents/schemas.js';
-import { locateRequest, RECORDS } from './paths.js';
 import { formatOf, sendTable } from './table.js';
 
 /** The document of one project, subject, experiment, scan or assessor. */

@@ -18,7 +18,7 @@ import { sendFileListing, wantsZip } from './file-listing.js';
 import { imageSuffixesOf, sendFileImage } from './image-routes.js';
 import { linkFiles } from './link-files.js';
 import { descriptorsOf, OWNER_PATHS, readableResourcesOf, resourceAddressOf } from './owners.js';
-import { addressOf, below } from './paths.js';
+import { addressOf, below } from '../http/record-paths.js';
 
 function refuseReference(parameters: Parameters): void {
     if (parameters.get('reference') !== undefined) {

@@ -5,9 +5,11 @@ import type { StoredFile } from '../../catalog/files/files.js';
 import type { Resource } from '../../catalog/files/resources.js';
 import { type CatalogRecord, isExperiment } from '../../catalog/records/record.js';
 import { Problem } from '../../common/errors.js';
-import { type ImageRequest, sendImageFormat, sendImageHeaders } from '../http/image-answers.js';
-import { pathParameter, requiredPathParameter } from '../http/parameters.js';
-import { locateRequest, SCAN } from './paths.js';
+import { type ImageRequest, sendImageFormat, sendImageHeaders, sendImageOutput } from '../http/image-answers.js';
+import { pathParameter, queryOf, requiredPathParameter } from '../http/parameters.js';
+import { EXPERIMENT, locateRequest, SCAN } from '../http/record-paths.js';
+
+const SNAPSHOT_SIZES = { snapshot: 512, thumbnail: 256 };
 
 /** One way to read a path as a file's path and an image route after it. */
 interface ImageSuffix {
@@ -50,7 +52,7 @@ export function sendFileImage(
 }
 
 /** The DICOM series of the scan that the path names. */
-export async function seriesOf({ db }: Archive, req: Request): Promise<ImageRequest> {
+async function seriesOf({ db }: Archive, req: Request): Promise<ImageRequest> {
     const { record } = await locateRequest(db, req, 'read');
     if (record.level !== 'scan') throw new Problem('notFound', 'Only a scan has a series.');
     return { blobs: await listSeriesFiles(db, record), series: true, owner: record, meta: metaOf(record) };
@@ -64,4 +66,19 @@ export function addScanImageRoutes(router: Router, archive: Archive): void {
     router.get(`${SCAN}/format/:format`, async (req, res) => {
         await sendImageFormat(archive, req, res, await seriesOf(archive, req), requiredPathParameter(req, 'format'));
     });
+}
+
+/** Under `/xapi`, where XNAT spells `scan` in the singular. */
+export function addSnapshotRoutes(router: Router, archive: Archive): void {
+    for (const [name, usualSize] of Object.entries(SNAPSHOT_SIZES)) {
+        router.get(`${EXPERIMENT}/scan/:scan/${name}{/:grid}`, async (req, res) => {
+            const series = await seriesOf(archive, req);
+            const [, rows, columns] = /^(\d{1,4})x(\d{1,4})$/i.exec(pathParameter(req, 'grid') ?? '1x1') ?? [];
+            if (!rows || !columns)
+                throw new Problem('invalid', 'A montage is asked for as rows by columns, such as 3X3.');
+            const size = queryOf(req).wholeNumber('size') ?? usualSize;
+            const output = { kind: 'snapshot', size, rows: Number(rows), columns: Number(columns) } as const;
+            await sendImageOutput(archive, req, res, series, output);
+        });
+    }
 }

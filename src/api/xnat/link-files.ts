@@ -9,8 +9,8 @@ import type { Database } from '../../database/database.js';
 import { readBody } from '../http/body.js';
 import { actorOf } from '../http/login.js';
 import { pathParameter, queryOf } from '../http/parameters.js';
+import { below } from '../http/record-paths.js';
 import { descriptorsOf, OWNER_PATHS } from './owners.js';
-import { below } from './paths.js';
 
 const API_ROOT = /^\/(data|REST)(\/archive)?(?=\/)/;
 const ORIGIN = /^https?:\/\/([^/]*)/i;

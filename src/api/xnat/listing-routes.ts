@@ -8,7 +8,7 @@ import type { Scope } from '../../catalog/listing/record-graph.js';
 import type { Queryable } from '../../database/database.js';
 import { actorOf } from '../http/login.js';
 import { type Parameters, queryOf } from '../http/parameters.js';
-import { addressOf, EXPERIMENT, locateRequest, PROJECT, SUBJECT } from './paths.js';
+import { addressOf, EXPERIMENT, locateRequest, PROJECT, SUBJECT } from '../http/record-paths.js';
 import { pageBound, sendListing, sendTable } from './table.js';
 
 interface ListingRoute {

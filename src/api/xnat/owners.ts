@@ -15,7 +15,7 @@ import { Problem } from '../../common/errors.js';
 import type { Queryable } from '../../database/database.js';
 import { actorOf } from '../http/login.js';
 import { type Parameters, pathParameter, queryOf, requiredPathParameter } from '../http/parameters.js';
-import { addressOf, ASSESSOR, below, EXPERIMENT, locateRequest, RECORDS } from './paths.js';
+import { addressOf, ASSESSOR, below, EXPERIMENT, locateRequest, RECORDS } from '../http/record-paths.js';
 
 const MAX_DESCRIPTOR_LENGTH = 1024;
 

@@ -8,7 +8,7 @@ import type { Project } from '../../catalog/records/record.js';
 import { Problem } from '../../common/errors.js';
 import { actorOf } from '../http/login.js';
 import { requiredPathParameter } from '../http/parameters.js';
-import { PROJECT } from './paths.js';
+import { PROJECT } from '../http/record-paths.js';
 import { sendListing, sendText } from './table.js';
 import { userRow } from './user-routes.js';
 

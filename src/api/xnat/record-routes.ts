@@ -22,7 +22,7 @@ import { Problem } from '../../common/errors.js';
 import type { Queryable, Transaction } from '../../database/database.js';
 import { actorOf } from '../http/login.js';
 import { queryOf } from '../http/parameters.js';
-import { addressOf, EXPERIMENT, PROJECT, RECORDS, SUBJECT } from './paths.js';
+import { addressOf, EXPERIMENT, PROJECT, RECORDS, SUBJECT } from '../http/record-paths.js';
 import { readRecordInput } from './record-input.js';
 import { sendText } from './table.js';
 

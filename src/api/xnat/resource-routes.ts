@@ -10,10 +10,10 @@ import { sendFileZip } from '../http/file-zip.js';
 import { actorOf } from '../http/login.js';
 import { type Markup, markup } from '../http/markup.js';
 import { Parameters, queryOf } from '../http/parameters.js';
+import { below } from '../http/record-paths.js';
 import { RESOURCE_TYPE } from './documents/groups.js';
 import { wantsZip } from './file-listing.js';
 import { descriptorsOf, OWNER_PATHS, readableResourcesOf, resourceAddressOf } from './owners.js';
-import { below } from './paths.js';
 import { readDocumentAndForm } from './record-input.js';
 import { type Row, sendListing } from './table.js';
 

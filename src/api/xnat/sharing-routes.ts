@@ -4,7 +4,7 @@ import { changeOwner, listPlacements, share, type Shareable, unshare } from '../
 import { Problem } from '../../common/errors.js';
 import { actorOf } from '../http/login.js';
 import { queryOf, requiredPathParameter } from '../http/parameters.js';
-import { ASSESSOR, below, EXPERIMENT, locateRequest, SUBJECT } from './paths.js';
+import { ASSESSOR, below, EXPERIMENT, locateRequest, SUBJECT } from '../http/record-paths.js';
 import { sendListing, sendText } from './table.js';
 
 const SHARES = below([SUBJECT, EXPERIMENT, ASSESSOR], '/projects');

@@ -9,17 +9,12 @@ import { findScans } from '../../catalog/records/find.js';
 import { locate, notFound, present } from '../../catalog/records/locate.js';
 import { Problem } from '../../common/errors.js';
 import type { BlobIdentity } from '../../store/types.js';
-import { sendImageOutput } from '../http/image-answers.js';
 import { actorOf } from '../http/login.js';
-import { pathParameter, queryOf } from '../http/parameters.js';
+import { queryOf } from '../http/parameters.js';
 import { noteDownload } from '../http/stored-files.js';
-import { seriesOf } from './image-routes.js';
 import { barePath } from './import-parameters.js';
-import { EXPERIMENT } from './paths.js';
 import { noteEntryDownload } from './prearchive-entries.js';
 import { sendTable } from './table.js';
-
-const SNAPSHOT_SIZES = { snapshot: 512, thumbnail: 256 };
 
 const segment = (folder: string, name: string): string => `/${folder}/(?<${name}>[^/]+)`;
 const BELOW_SESSION = `(${segment('scans', 'scan')})?(${segment('resources', 'resource')}(/files(/(?<path>.+))?)?)?$`;
@@ -103,19 +98,4 @@ export function addDicomDumpRoute(router: Router, archive: Archive): void {
             .map((row) => ({ ...row }));
         await sendTable(req, res, { title: 'DICOM Header', columns: ['tag1', 'tag2', 'vr', 'value', 'desc'], rows });
     });
-}
-
-/** Under `/xapi`, where XNAT spells `scan` in the singular. */
-export function addSnapshotRoutes(router: Router, archive: Archive): void {
-    for (const [name, usualSize] of Object.entries(SNAPSHOT_SIZES)) {
-        router.get(`${EXPERIMENT}/scan/:scan/${name}{/:grid}`, async (req, res) => {
-            const series = await seriesOf(archive, req);
-            const [, rows, columns] = /^(\d{1,4})x(\d{1,4})$/i.exec(pathParameter(req, 'grid') ?? '1x1') ?? [];
-            if (!rows || !columns)
-                throw new Problem('invalid', 'A montage is asked for as rows by columns, such as 3X3.');
-            const size = queryOf(req).wholeNumber('size') ?? usualSize;
-            const output = { kind: 'snapshot', size, rows: Number(rows), columns: Number(columns) } as const;
-            await sendImageOutput(archive, req, res, series, output);
-        });
-    }
 }

@@ -2,8 +2,8 @@ import type { Request } from 'express';
 import type { Right } from '../../catalog/access.js';
 import { type Address, locate, type Location } from '../../catalog/records/locate.js';
 import type { Queryable } from '../../database/database.js';
-import { actorOf } from '../http/login.js';
-import { pathParameter } from '../http/parameters.js';
+import { actorOf } from './login.js';
+import { pathParameter } from './parameters.js';
 
 // Braces mark what may be left out, so each pattern covers every form of a record's path.
 export const PROJECT = '/projects/:project';
