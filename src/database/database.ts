@@ -1,10 +1,12 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { LRUCache } from 'lru-cache';
 import pg from 'pg';
 import type { Sql } from 'sql-template-tag';
 import { errorCode, Problem } from '../common/errors.js';
 import { MAX_LISTING_SECONDS } from '../common/limits.js';
 import { SharedCalls } from '../common/shared-calls.js';
+import { TaskGroup } from '../common/task-group.js';
 import { createPool } from './pool.js';
 
 export const UNIQUE_VIOLATION = '23505';
@@ -12,6 +14,8 @@ export const DEADLOCK = '40P01';
 const DISK_FULL = '53100';
 const CANCELLED = '57014';
 const MAX_ATTEMPTS = 8;
+/** A new connection is slow for its first statements, until it has read the schema and made its plans. */
+const KEEPING = { min: 2, idleTimeoutMillis: 60_000 };
 const SESSION_SETTINGS = [
     // A 200 promises a durable commit, whatever an outside server's defaults are.
     'synchronous_commit=on',
@@ -26,8 +30,8 @@ const SESSION_SETTINGS = [
 
 export interface QueryOptions {
     /**
-     * For a statement whose text a request shapes, or whose best plan depends on its values. Others are prepared
-     * once on each connection, which spares planning the access views on every call.
+     * For a statement whose best plan depends on its values, or whose text a request shapes and that is not timed.
+     * Others are prepared once on each connection, which spares planning the access views on every call.
      */
     adHoc?: boolean;
     /**
@@ -50,6 +54,8 @@ export interface Queryable {
 export interface Transaction extends Queryable {
     /** Runs after the transaction's last statement, when nothing can cause it to be tried again. */
     beforeCommit(step: () => Promise<void>): void;
+    /** Work that goes on beside the statements. The transaction does not end before it, and fails if it fails. */
+    alongside(work: Promise<void>): void;
     /**
      * Runs if the transaction fails, which it may also do after it has in fact committed. Nothing waits for the step,
      * and its own failure is ignored.
@@ -60,21 +66,29 @@ export interface Transaction extends Queryable {
 /** Thrown in a transaction to roll it back, wait without holding a connection, and run it again. */
 export class TryAgainLater extends Error {}
 
+/** An `Sql` builds its text anew each time that it is asked. */
+type Statement = Pick<Sql, 'text' | 'values'>;
+
 const types = new pg.TypeOverrides();
 // Keys, counts and sizes stay far below 2^53.
 types.setTypeParser(pg.types.builtins.INT8, Number);
 // A day is no moment: as a Date it would shift with the time zone.
 types.setTypeParser(pg.types.builtins.DATE, String);
 
-const statementNames = new Map<string, string>();
+const statementNames = new LRUCache<string, string>({
+    maxSize: 4 * 1024 ** 2,
+    sizeCalculation: (_name, text) => text.length,
+    memoMethod: (text) => hash('sha256', text, 'base64url'),
+});
 
-function statementName(text: string): string {
-    let name = statementNames.get(text);
-    if (name === undefined) {
-        name = createHash('sha256').update(text).digest('base64url');
-        statementNames.set(text, name);
-    }
-    return name;
+/** A connection keeps every plan, at up to a megabyte each, and requests can shape any number of statements. */
+const MAX_PLANS_OF_A_TIMED_CONNECTION = 32;
+const timedStatements = new WeakMap<pg.PoolClient, Set<string>>();
+
+function hasTooManyPlans(client: pg.PoolClient, { text }: Statement): boolean {
+    const names = timedStatements.get(client) ?? new Set();
+    timedStatements.set(client, names.add(statementNames.memo(text)));
+    return names.size >= MAX_PLANS_OF_A_TIMED_CONNECTION;
 }
 
 function unreachable(cause: unknown): Problem {
@@ -99,10 +113,14 @@ function translate(error: unknown): unknown {
     return error;
 }
 
-export async function runStatement<Row>(client: pg.PoolClient, statement: Sql, options?: QueryOptions): Promise<Row[]> {
+export async function runStatement<Row>(
+    client: pg.PoolClient,
+    statement: Statement,
+    options?: QueryOptions,
+): Promise<Row[]> {
     const { text, values } = statement;
     try {
-        const name = options?.adHoc ? undefined : statementName(text);
+        const name = options?.adHoc ? undefined : statementNames.memo(text);
         return (await client.query<Row & pg.QueryResultRow>({ name, text, values })).rows;
     } catch (error) {
         if (options?.isTimed && errorCode(error) === CANCELLED) {
@@ -126,12 +144,12 @@ async function control(client: pg.PoolClient, command: 'BEGIN' | 'COMMIT'): Prom
 
 function openPool(connection: pg.ClientConfig, limits: pg.PoolConfig): pg.Pool {
     const options = SESSION_SETTINGS.map((setting) => `-c ${setting}`).join(' ');
-    return createPool(connection, { ...limits, types, application_name: 'fornix', options });
+    return createPool(connection, { ...KEEPING, ...limits, types, application_name: 'fornix', options });
 }
 
 export class Database implements Queryable {
     readonly pool: pg.Pool;
-    private readonly timedPool: pg.Pool;
+    readonly timedPool: pg.Pool;
     private readonly sharedReads = new SharedCalls<unknown[]>();
 
     constructor(connection: pg.ClientConfig) {
@@ -139,21 +157,23 @@ export class Database implements Queryable {
         this.timedPool = openPool(connection, { max: 6, statement_timeout: MAX_LISTING_SECONDS * 1000 });
     }
 
-    async query<Row = never>(statement: Sql, options?: QueryOptions): Promise<Row[]> {
-        if (options?.isShared) {
-            const key = statementName(statement.text) + JSON.stringify(statement.values);
-            return this.sharedReads.run(key, () => this.query<Row>(statement)) as Promise<Row[]>;
-        }
+    query<Row = never>({ text, values }: Sql, options?: QueryOptions): Promise<Row[]> {
+        if (!options?.isShared) return this.queryAlone({ text, values }, options);
+        const key = statementNames.memo(text) + JSON.stringify(values);
+        return this.sharedReads.run(key, () => this.queryAlone({ text, values }, options)) as Promise<Row[]>;
+    }
+
+    private async queryAlone<Row>(statement: Statement, options?: QueryOptions): Promise<Row[]> {
         const client = await this.connect(options?.isTimed ? this.timedPool : this.pool);
-        let isBroken = false;
+        let isSpent = options?.isTimed === true && !options.adHoc && hasTooManyPlans(client, statement);
         try {
             return await runStatement<Row>(client, statement, options);
         } catch (error) {
             // A backend says that it is ending before its socket closes, and the pool would lend it out meanwhile.
-            isBroken = error instanceof Problem && error.kind === 'unavailable';
+            isSpent ||= error instanceof Problem && error.kind === 'unavailable';
             throw error;
         } finally {
-            client.release(isBroken);
+            client.release(isSpent);
         }
     }
 
@@ -180,6 +200,7 @@ export class Database implements Queryable {
 
     private async attempt<T>(work: (tx: Transaction) => Promise<T>): Promise<T> {
         const steps: (() => Promise<void>)[] = [];
+        const sideWork = new TaskGroup(Infinity);
         const amends: ((db: Queryable) => Promise<void>)[] = [];
         const client = await this.connect();
         let isBroken = false;
@@ -188,12 +209,15 @@ export class Database implements Queryable {
             const result = await work({
                 query: (statement, options) => runStatement(client, statement, options),
                 beforeCommit: (step) => void steps.push(step),
+                alongside: (work) => sideWork.add(work),
                 afterFailure: (step) => void amends.push(step),
             });
+            await sideWork.finish();
             for (const step of steps) await step();
             await control(client, 'COMMIT');
             return result;
         } catch (error) {
+            await sideWork.settle();
             await client.query('ROLLBACK').catch(() => (isBroken = true));
             for (const amend of amends) amend(this).catch(() => undefined);
             throw error;

@@ -428,6 +428,31 @@ describe('downloads', () => {
         expect(await zipAt(`${E}/scans/T1/files`, '&structure=simplified')).toEqual({ 'ses1/scans/1/N/x': '1' });
     });
 
+    it('gives each of many requests at once its own file, or its own refusal', async () => {
+        const { project, R } = await study();
+        const [reader, stranger] = [await fornix.user(project), await fornix.user()];
+        const names = ['a', 'b', 'deep/a', '{"c"}', 'NULL', 'd,e'];
+        for (const name of names) await fornix.admin.upload(`${R}/files/${encodeURI(name)}`, name).expect(200);
+        const outcome = async (client, name) => {
+            const { status, body } = await client.download(`${R}/files/${encodeURI(name)}`);
+            return status === 200 ? String(body) : status;
+        };
+        const asked = [...names, 'missing', ...names];
+        const outcomes = await Promise.all(asked.flatMap((name) => [outcome(reader, name), outcome(stranger, name)]));
+        expect(outcomes).toEqual(asked.flatMap((name) => [name === 'missing' ? 404 : name, 404]));
+    });
+
+    it('notices damage to a file that was read a moment ago', async () => {
+        const { R } = await study();
+        for (const [name, harm] of Object.entries({ cut: (path) => truncate(path, 5), lost: rm })) {
+            const bytes = randomBytes(1000);
+            await fornix.admin.upload(`${R}/files/${name}`, bytes).expect(200);
+            for (let reads = 0; reads < 3; reads++) expect(await bytesAt(`${R}/files/${name}`)).toEqual(bytes);
+            await harm(await blobOf(fornix.dataFolder, bytes));
+            await fornix.admin.get(`${R}/files/${name}`).expect(500);
+        }
+    });
+
     it('reports a lost or shortened blob as a fault, until the same bytes mend it', async () => {
         const { R } = await study();
         await fornix.admin.upload(`${R}/files/a`, 'sound').expect(200);

@@ -4,7 +4,7 @@ import { arrangeUpload } from '../../archive/arrange-upload.js';
 import { storeFiles } from '../../archive/upload.js';
 import { deleteFiles } from '../../catalog/files/changes.js';
 import { findFiles } from '../../catalog/files/files.js';
-import { findFileAt, type FileInResource } from '../../catalog/files/file-at.js';
+import { FileFinder, type FileInResource } from '../../catalog/files/file-at.js';
 import type { Resource, Side } from '../../catalog/files/resources.js';
 import { notFound } from '../../catalog/records/locate.js';
 import { checkFolderName } from '../../catalog/records/names.js';
@@ -13,12 +13,12 @@ import { parseFilePath } from '../../common/file-path.js';
 import { actorOf } from '../http/login.js';
 import { isMultipart, receiveUpload } from '../http/multipart.js';
 import { type Parameters, pathParameter, queryOf, requiredPathParameter } from '../http/parameters.js';
+import { addressOf, below } from '../http/record-paths.js';
 import { sendStoredFile } from '../http/stored-files.js';
 import { sendFileListing, wantsZip } from './file-listing.js';
 import { imageSuffixesOf, sendFileImage } from './image-routes.js';
 import { linkFiles } from './link-files.js';
 import { descriptorsOf, OWNER_PATHS, readableResourcesOf, resourceAddressOf } from './owners.js';
-import { addressOf, below } from '../http/record-paths.js';
 
 function refuseReference(parameters: Parameters): void {
     if (parameters.get('reference') !== undefined) {
@@ -68,13 +68,14 @@ async function resourcesToRead({ db }: Archive, req: Request, side: Side | undef
 
 async function findFile(
     archive: Archive,
+    finder: FileFinder,
     req: Request,
     side: Side | undefined,
     paths: string[],
 ): Promise<FileInResource | undefined> {
     const name = pathParameter(req, 'resource');
-    const address = name === undefined ? undefined : { record: addressOf(req), side, resource: name, paths };
-    const named = address && (await findFileAt(archive.db, actorOf(req), address));
+    const address = name === undefined ? undefined : { record: addressOf(req), side, resource: name };
+    const named = address && (await finder.find(actorOf(req), address, paths));
     if (named) return named;
     // The path may name several owners or resources, or one that is missing.
     for (const resource of await resourcesToRead(archive, req, side)) {
@@ -85,7 +86,13 @@ async function findFile(
 }
 
 /** Answers with a file, with what a suffix derives from one, or with the contents of a folder. */
-async function read(archive: Archive, req: Request, res: Response, side: Side | undefined): Promise<void> {
+async function read(
+    archive: Archive,
+    finder: FileFinder,
+    req: Request,
+    res: Response,
+    side: Side | undefined,
+): Promise<void> {
     const given = requiredPathParameter(req, 'path');
     const suffixes = imageSuffixesOf(given);
     const path = suffixes[0] ? given.split('/').filter(Boolean).join('/') : parseFilePath(given);
@@ -93,7 +100,8 @@ async function read(archive: Archive, req: Request, res: Response, side: Side | 
     const isZip = wantsZip(req);
     // A file and a folder cannot share a name, so at most one of these paths is a file.
     const paths = [path, ...suffixes.map((suffix) => suffix.path)];
-    const found = isZip || (isFolder && suffixes.length === 0) ? undefined : await findFile(archive, req, side, paths);
+    const found =
+        isZip || (isFolder && suffixes.length === 0) ? undefined : await findFile(archive, finder, req, side, paths);
     if (found) {
         const suffix = suffixes.find((each) => each.path === found.file.path);
         if (suffix) return sendFileImage(archive, req, res, found, suffix);
@@ -106,6 +114,7 @@ async function read(archive: Archive, req: Request, res: Response, side: Side | 
 
 export function addFileRoutes(router: Router, archive: Archive): void {
     const { db } = archive;
+    const finder = new FileFinder(db);
     for (const { paths, side } of OWNER_PATHS) {
         const folders = below(paths, '{/resources/:resource}/files');
 
@@ -113,7 +122,7 @@ export function addFileRoutes(router: Router, archive: Archive): void {
             sendFileListing(archive, req, res, await resourcesToRead(archive, req, side)),
         );
 
-        router.get(below(folders, '/*path'), (req, res) => read(archive, req, res, side));
+        router.get(below(folders, '/*path'), (req, res) => read(archive, finder, req, res, side));
 
         const receive = (req: Request, res: Response): Promise<void> => upload(archive, req, res, side);
         router.route(below(paths, '/resources/:resource/files{/*path}')).put(receive).post(receive);

@@ -1,13 +1,14 @@
-import { createHmac, randomBytes } from 'node:crypto';
+import { hash as digest } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import sql from 'sql-template-tag';
 import { Problem } from '../../common/errors.js';
 import { MAX_FAILED_LOGINS_A_MINUTE } from '../../common/limits.js';
+import { SharedCalls } from '../../common/shared-calls.js';
 import { type Queryable, queryOne } from '../../database/database.js';
 import type { Actor } from '../access.js';
 import type { AuditEvent } from '../audit.js';
 import { ACTOR_COLUMNS } from './accounts.js';
-import { digestOf, HASH_OF_NO_PASSWORD, isPasswordOf } from './secrets.js';
+import { digestOf, HASH_OF_NO_PASSWORD, isPasswordOf, randomSecret } from './secrets.js';
 import type { Login } from './sessions.js';
 import { findTokenHolder, isAlias } from './tokens.js';
 
@@ -32,7 +33,8 @@ export class CredentialChecker {
     // Clients send their password with every call, and scrypt takes a tenth of a second. The stored hash is part of
     // the key and is read on every call, so a changed password is forgotten at once, on every server.
     private readonly checks = new LRUCache<string, Promise<boolean>>({ max: 10_000, ttl: 10 * 60_000 });
-    private readonly checkKey = randomBytes(32);
+    private readonly checkKey = randomSecret(32);
+    private readonly standings = new SharedCalls<Standing>();
 
     constructor(
         private readonly db: Queryable,
@@ -41,18 +43,16 @@ export class CredentialChecker {
 
     async check(credentials: Credentials): Promise<Login> {
         const { name, password, address } = credentials;
-        const failureKey = digestOf(JSON.stringify([name, address]));
-        const { failureCount, account } = await this.readStanding(name, failureKey);
+        const client = JSON.stringify([name, address]);
+        const { failureCount, account } = await this.standings.run(client, () => this.readStanding(name, client));
         // Even the right password is refused now, or guessing could go on.
         if (failureCount >= MAX_FAILED_LOGINS_A_MINUTE) throw tooManyFailures();
 
         const holder = isAlias(name) ? await findTokenHolder(this.db, name, password) : undefined;
         const hash = account?.passwordHash ?? HASH_OF_NO_PASSWORD;
-        const key = createHmac('sha256', this.checkKey)
-            .update(JSON.stringify([name, hash, password, address]))
-            .digest('hex');
+        const key = digest('sha256', JSON.stringify([this.checkKey, client, hash, password]));
         const earlier = this.checks.get(key);
-        const check = earlier ?? (holder ? Promise.resolve(true) : this.verify(hash, password, failureKey));
+        const check = earlier ?? (holder ? Promise.resolve(true) : this.verify(hash, password, client));
         if (!earlier) this.checks.set(key, check);
 
         let login: Login | undefined;
@@ -68,16 +68,16 @@ export class CredentialChecker {
             this.note({ login: shownName, action, target: `/xapi/users/${shownName}`, detail: { address } });
         }
         if (login) return login;
-        if (earlier) await this.countFailure(failureKey);
+        if (earlier) await this.countFailure(client);
         throw new Problem('unauthenticated', 'The user name or password is wrong, or the account is disabled.');
     }
 
-    private readStanding(name: string, failureKey: Buffer): Promise<Standing> {
+    private readStanding(name: string, client: string): Promise<Standing> {
         return queryOne<Standing>(
             this.db,
             sql`SELECT
                 COALESCE((
-                    SELECT failure_count FROM login_failure WHERE login_failure_id = ${failureKey} AND expires_at > now()
+                    SELECT failure_count FROM login_failure WHERE login_failure_id = ${digestOf(client)} AND expires_at > now()
                 ), 0) AS "failureCount",
                 (
                     SELECT to_json(found) FROM (
@@ -86,25 +86,24 @@ export class CredentialChecker {
                         WHERE a.login = ${name.replaceAll('\0', '\uFFFD')} AND a.is_enabled
                     ) AS found
                 ) AS account`,
-            { isShared: true },
         );
     }
 
     /** The attempt is counted before it is checked, so that a burst of guesses cannot all pass under the limit. */
-    private async verify(hash: string, password: string, failureKey: Buffer): Promise<boolean> {
-        if ((await this.countFailure(failureKey)) > MAX_FAILED_LOGINS_A_MINUTE) throw tooManyFailures();
+    private async verify(hash: string, password: string, client: string): Promise<boolean> {
+        if ((await this.countFailure(client)) > MAX_FAILED_LOGINS_A_MINUTE) throw tooManyFailures();
         if (!(await isPasswordOf(hash, password))) return false;
         await this.db.query(
-            sql`UPDATE login_failure SET failure_count = failure_count - 1 WHERE login_failure_id = ${failureKey}`,
+            sql`UPDATE login_failure SET failure_count = failure_count - 1 WHERE login_failure_id = ${digestOf(client)}`,
         );
         return true;
     }
 
-    private async countFailure(failureKey: Buffer): Promise<number> {
+    private async countFailure(client: string): Promise<number> {
         const { count } = await queryOne<{ count: number }>(
             this.db,
             sql`INSERT INTO login_failure AS f (login_failure_id, failure_count, expires_at)
-                VALUES (${failureKey}, 1, now() + interval '1 minute')
+                VALUES (${digestOf(client)}, 1, now() + interval '1 minute')
                 ON CONFLICT (login_failure_id) DO UPDATE
                 SET failure_count = CASE WHEN f.expires_at > now() THEN f.failure_count + 1 ELSE 1 END,
                     expires_at = CASE WHEN f.expires_at > now() AND f.failure_count > 0

@@ -1,4 +1,4 @@
-import { createHash, randomBytes, scrypt, type ScryptOptions, timingSafeEqual } from 'node:crypto';
+import { hash as digest, randomBytes, scrypt, type ScryptOptions, timingSafeEqual } from 'node:crypto';
 import pLimit from 'p-limit';
 
 const COST = { N: 2 ** 15, r: 8, p: 1 };
@@ -48,5 +48,5 @@ export function randomSecret(byteCount: number): string {
 
 /** For random secrets, which are too long to guess and so need no slow hash. */
 export function digestOf(secret: string): Buffer {
-    return createHash('sha256').update(secret).digest();
+    return digest('sha256', secret, 'buffer');
 }

@@ -1,4 +1,4 @@
-import sql, { empty, join, type Sql } from 'sql-template-tag';
+import sql, { empty, join, raw, type Sql } from 'sql-template-tag';
 import type { Sliceable } from '../../common/batches.js';
 import { Problem } from '../../common/errors.js';
 import { MAX_LISTING_ROWS } from '../../common/limits.js';
@@ -7,6 +7,8 @@ import { type Column, guardedValue } from './columns.js';
 import { allOf } from './joins.js';
 import type { RecordGraph } from './record-graph.js';
 import { numericValue, orderedText } from './sql-values.js';
+
+const WHOLE = raw(`LIMIT ${MAX_LISTING_ROWS + 1}`);
 
 export interface Condition {
     test: Sql;
@@ -61,15 +63,20 @@ export async function selectRows(db: Queryable, graph: RecordGraph, selection: S
     const keys = selection.sortBy.flatMap((column) => sortKeys(graph, column));
     const order = [...keys, ...graph.rootOrder(), ...graph.joins.order()];
     const direction = selection.isDescending ? sql`DESC` : empty;
+    const { conditions, limit = Infinity, offset = 0 } = selection;
+    // Planning takes ten times as long as listing a session's scans. But the best plan for filters or a page depends
+    // on their values, and a limit that is a parameter would be taken for that of a page.
+    const isWhole = conditions.length === 0 && limit > MAX_LISTING_ROWS && offset === 0;
+    const page = isWhole ? WHOLE : sql`LIMIT ${Math.min(limit, MAX_LISTING_ROWS + 1)} OFFSET ${offset}`;
     // A row is held as one string until it is sent, so a long listing takes about as much memory as its answer.
     const rows = await db.query<{ cells: string }>(
         sql`SELECT array_to_json(ARRAY[${join(cells)}])::text AS cells
             FROM ${graph.rootSource()} AS ${graph.root.alias}
             ${graph.joins.clauses('shown')}
-            WHERE ${whereClause(graph, selection.conditions)}
+            WHERE ${whereClause(graph, conditions)}
             ORDER BY ${join(order.map((key) => sql`${key} ${direction}`))}
-            LIMIT ${Math.min(selection.limit ?? Infinity, MAX_LISTING_ROWS + 1)} OFFSET ${selection.offset ?? 0}`,
-        { adHoc: true, isTimed: true },
+            ${page}`,
+        { adHoc: !isWhole, isShared: isWhole, isTimed: true },
     );
     if (rows.length > MAX_LISTING_ROWS) {
         const advice = 'Narrow it with filters, or ask for fewer children.';

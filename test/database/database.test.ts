@@ -1,0 +1,46 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import sql, { raw } from 'sql-template-tag';
+import { beforeAll, expect, it } from 'vitest';
+import { useArchive } from '../support/archive.js';
+
+const fornix = useArchive();
+beforeAll(() => fornix.sql('CREATE TABLE note (text text)'));
+const notes = (text) => fornix.sql('SELECT FROM note WHERE text = $1', [text]);
+
+it('commits only after the work beside a transaction, and not at all if that fails', async () => {
+    const write = (text, work) =>
+        fornix.archive.db.transaction(async (tx) => {
+            tx.alongside(work());
+            await tx.query(sql`INSERT INTO note VALUES (${text})`);
+        });
+    let seenMeanwhile;
+    await write('kept', async () => void (seenMeanwhile = await sleep(50).then(() => notes('kept'))));
+    expect([seenMeanwhile.length, (await notes('kept')).length]).toEqual([0, 1]);
+
+    for (const delay of [0, 50]) {
+        const failing = () => sleep(delay).then(() => Promise.reject(new Error('No room.')));
+        await expect(write('dropped', failing)).rejects.toThrow('No room.');
+    }
+    expect(await notes('dropped')).toEqual([]);
+});
+
+it('holds its locks after a failure until the work beside it has ended', async () => {
+    let wasLocked;
+    const failing = fornix.archive.db.transaction(async (tx) => {
+        await tx.query(sql`SELECT pg_advisory_xact_lock(7, 7)`);
+        const probe = () => fornix.sql('SELECT pg_try_advisory_xact_lock(7, 7) AS "isFree"');
+        tx.alongside(sleep(50).then(async () => void (wasLocked = !(await probe())[0].isFree)));
+        throw new Error('Refused.');
+    });
+    await expect(failing).rejects.toThrow('Refused.');
+    expect(wasLocked).toBe(true);
+});
+
+it('keeps few plans, however many statements requests shape', async () => {
+    const counts = [];
+    for (let number = 0; number < 100; number++) {
+        const statement = sql`SELECT count(*) AS plans, ${raw(String(number))} FROM pg_prepared_statements`;
+        counts.push((await fornix.archive.db.query(statement, { isTimed: true }))[0].plans);
+    }
+    expect(Math.max(...counts)).toBe(32);
+});
