@@ -50,18 +50,24 @@ export interface UploadResult {
 /**
  * The only way into the store. The rows are locked first and the bytes are published last, so that a refused
  * request leaves no blob behind, and no removal can come between the bytes and the commit.
+ *
+ * `isCertain` says that every check has been passed, and that nothing reads the staged files any more. They are then
+ * published while the remaining rows are written.
  */
 export async function admitBlobs(
     tx: Transaction,
     store: BlobStore,
     blobs: readonly StagedBlob[],
+    { isCertain = false } = {},
 ): Promise<(blob: StagedBlob) => number> {
     const ids = await claimBlobs(tx, blobs);
-    tx.beforeCommit(() => {
+    const publish = (): Promise<void> => {
         // What a failure leaves without a row would otherwise take up room until the next sweep.
         tx.afterFailure((db) => queueOrphans(db, blobs));
         return store.publish(blobs);
-    });
+    };
+    if (isCertain) tx.alongside(publish());
+    else tx.beforeCommit(publish);
     return ({ sha256 }) => {
         const id = ids.get(sha256);
         if (id === undefined) throw new Error('A blob was used without being admitted.');

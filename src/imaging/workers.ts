@@ -1,4 +1,4 @@
-/** The door to the imaging code. It loads no reader or codec: those run in worker threads. */
+/** The door to the imaging code. It loads no codec: those run in worker threads. */
 import { randomUUID } from 'node:crypto';
 import { rm } from 'node:fs/promises';
 import { availableParallelism } from 'node:os';
@@ -23,6 +23,8 @@ export interface WorkerLimits {
 }
 
 const DEFAULT_LIMITS: WorkerLimits = { headerSeconds: 120, renderSeconds: 600, heapMegabytes: 1024 };
+/** Room for the private headers of a Siemens slice. */
+const GLANCE = { reads: 32, bytes: 256 * 1024 };
 /** At least two, so that one long task never holds up all others. */
 const THREADS_OF_A_LANE = Math.max(2, Math.min(4, availableParallelism()));
 
@@ -83,6 +85,7 @@ export class ImagingWorkers {
     private readonly voxels: Lane;
     /** However many batches an import sends at once, a viewer's request waits for one of them at most. */
     private readonly inTurn = pLimit(THREADS_OF_A_LANE);
+    private instanceReader?: Promise<typeof import('./dicom/instance.js')>;
 
     constructor(limits: Partial<WorkerLimits> = {}) {
         const { headerSeconds, renderSeconds, heapMegabytes } = { ...DEFAULT_LIMITS, ...limits };
@@ -112,6 +115,18 @@ export class ImagingWorkers {
     /** One reading for each path, in order. The header time limit applies to the batch, so keep it to some hundreds. */
     readDicomInstances(paths: string[]): Promise<InstanceReading[]> {
         return this.inTurn(() => this.headers.run('readDicomInstances', paths));
+    }
+
+    /**
+     * For a file that has just been written, and so lies in memory. An ordinary header takes less of the event loop to
+     * read than to ask a thread for. Whatever is long, packed or at fault gives nothing, and is for a thread to judge.
+     */
+    async glanceAtInstance(path: string): Promise<InstanceReading | undefined> {
+        const { readDicomInstance } = await (this.instanceReader ??= import('./dicom/instance.js'));
+        return readDicomInstance(path, GLANCE).then(
+            (instance) => ({ instance }),
+            () => undefined,
+        );
     }
 
     dumpDicom(path: string): Promise<DumpRow[]> {

@@ -64,6 +64,18 @@ describe('what is sent', () => {
         await admin.get(`${sessions[0].URI}/scans/3/format/nifti`).expect(200);
     });
 
+    it('is sorted alike whether its header is short, long or made of many elements', async () => {
+        const headers = [
+            {},
+            { '00091001': { vr: 'OB', value: new Uint8Array(400_000) } },
+            { ReferencedImageSequence: Array.from({ length: 20_000 }, () => ({ ReferencedFrameNumber: 1 })) },
+        ];
+        for (const [at, header] of headers.entries()) {
+            const answer = await report(slice(at + 1, header), 'overwrite=append');
+            expect(answer).toMatchObject({ stored: 1, sessions: [{ label: 'P001_20210304', scans: ['3'] }] });
+        }
+    });
+
     it('is accounted for when a Mac adds files of its own, or a file is cut', async () => {
         const zip = await zipOf([
             ...slices(1, 3),

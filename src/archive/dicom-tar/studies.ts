@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { DicomFile } from '../../catalog/quality/dicom-files.js';
-import { groupBy } from '../import/sorting.js';
+import { groupBy } from '../../common/group-by.js';
 
 interface StudyFile extends DicomFile {
     /** Its path within the study's folder. */

@@ -16,11 +16,12 @@ import { insertResource, type Resource } from '../../catalog/files/resources.js'
 import { createScan } from '../../catalog/records/create.js';
 import type { Experiment } from '../../catalog/records/record.js';
 import { Problem } from '../../common/errors.js';
+import { groupBy } from '../../common/group-by.js';
 import type { Transaction } from '../../database/database.js';
 import { mainModalityOf, scanFieldsOf, scanTypeOf, sessionTypeOf } from './fields.js';
 import { freeLabel, scanLabelOf } from './labels.js';
 import { fillMissingFields, placeStudy } from './place-study.js';
-import { choosePaths, compareInstances, type Comparison, type Group, groupBy, seriesOf, studiesOf } from './sorting.js';
+import { choosePaths, compareInstances, type Comparison, type Group, seriesOf, studiesOf } from './sorting.js';
 import type { ArchiveTarget, Importer, Placement, SentFile } from './types.js';
 
 const DESCRIPTORS = { format: 'DICOM', content: 'RAW', tags: '' };

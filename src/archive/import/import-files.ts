@@ -7,13 +7,19 @@ import { admitBlobs, commitBlobs } from '../upload.js';
 import { archiveStudies } from './archive-studies.js';
 import { areSeveralPeople, severalPeople } from './patients.js';
 import { holdStudies } from './prearchive.js';
+import { studiesOf } from './sorting.js';
 import type { Importer, Placement, SentFile, Target } from './types.js';
 
 export interface StagedFile extends SentFile {
     blob: StagedBlob;
 }
 
-export function importerOf(tx: Transaction, store: BlobStore, actor: Actor): Importer<StagedFile> {
+export function importerOf(
+    tx: Transaction,
+    store: BlobStore,
+    actor: Actor,
+    { isCertain = false } = {},
+): Importer<StagedFile> {
     return {
         tx,
         actor,
@@ -22,6 +28,7 @@ export function importerOf(tx: Transaction, store: BlobStore, actor: Actor): Imp
                 tx,
                 store,
                 files.map(({ blob }) => blob),
+                { isCertain },
             );
             await indexInstances(
                 tx,
@@ -42,8 +49,10 @@ export async function importFiles(
     if (target.subject !== undefined && areSeveralPeople(files.map(({ instance }) => instance))) {
         throw severalPeople('The files');
     }
+    // A study is admitted after its checks, but the next one might yet be refused.
+    const isCertain = target.area === 'archive' && studiesOf(files).length === 1;
     return commitBlobs(archive, files, (tx) => {
-        const importer = importerOf(tx, archive.store, actor);
+        const importer = importerOf(tx, archive.store, actor, { isCertain });
         return target.area === 'archive'
             ? archiveStudies(importer, target, files)
             : holdStudies(importer, target, files);

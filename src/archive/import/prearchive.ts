@@ -25,11 +25,12 @@ import { lockNewStudies } from '../../catalog/dicom/sessions.js';
 import { readProjectSettings } from '../../catalog/records/project-settings.js';
 import { discardEntry, discardEntryFiles } from '../../catalog/trash/prearchive.js';
 import { Problem } from '../../common/errors.js';
+import { groupBy } from '../../common/group-by.js';
 import type { Database, Transaction } from '../../database/database.js';
 import { archiveStudies } from './archive-studies.js';
 import { freeLabel, isNumbered, scanLabelOf, sessionLabelOf, subjectLabelOf } from './labels.js';
 import { areSeveralPeople, severalPeople } from './patients.js';
-import { choosePaths, compareInstances, groupBy, seriesOf, studiesOf } from './sorting.js';
+import { choosePaths, compareInstances, seriesOf, studiesOf } from './sorting.js';
 import { type Destination, resolveTarget } from './target.js';
 import type { Importer, Placement, PrearchiveTarget, SentFile } from './types.js';
 

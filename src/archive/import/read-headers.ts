@@ -3,7 +3,7 @@ import type { Instance } from '../../catalog/dicom/instances.js';
 import { batches } from '../../common/batches.js';
 import { Problem } from '../../common/errors.js';
 import { type ImagingWorkers, type InstanceReading, sniffImageFormat } from '../../imaging/workers.js';
-import { FILE_CONCURRENCY } from '../../store/disk.js';
+import { CHUNK_BYTES, FILE_CONCURRENCY } from '../../store/disk.js';
 import type { StagedBlob } from '../../store/types.js';
 
 const FILES_A_TASK = 128;
@@ -51,11 +51,15 @@ async function readBatch(imaging: ImagingWorkers, paths: string[]): Promise<Head
     }
 }
 
-/** Each file with its header, in the order given. They are read in other threads. */
-export async function readHeaders<File extends { blob: Pick<StagedBlob, 'localPath'> }>(
+/** Each file with its header, in the order given. All but a lone small one are read in other threads. */
+export async function readHeaders<File extends { blob: Pick<StagedBlob, 'localPath' | 'byteCount'> }>(
     imaging: ImagingWorkers,
     files: readonly File[],
 ): Promise<(File & Header)[]> {
+    const lone = files.length === 1 ? files[0] : undefined;
+    const glance = lone && lone.blob.byteCount < CHUNK_BYTES && (await imaging.glanceAtInstance(lone.blob.localPath));
+    if (glance) return [{ ...lone, ...headerOf(glance) }];
+
     const read = async (batch: File[]): Promise<(File & Header)[]> => {
         const headers = await readBatch(
             imaging,

@@ -1,6 +1,7 @@
 import type { Instance } from '../../catalog/dicom/instances.js';
 import { Problem } from '../../common/errors.js';
 import { quotePath } from '../../common/file-path.js';
+import { groupBy } from '../../common/group-by.js';
 import { MAX_PATH_BYTES } from '../../common/limits.js';
 import { areSeveralPeople } from './patients.js';
 import type { FileState, Overwrite, SentFile } from './types.js';
@@ -9,17 +10,6 @@ import type { FileState, Overwrite, SentFile } from './types.js';
 export interface Group<File extends SentFile> {
     lead: Instance;
     files: File[];
-}
-
-export function groupBy<Item, Key>(items: Iterable<Item>, keyOf: (item: Item) => Key): Map<Key, [Item, ...Item[]]> {
-    const groups = new Map<Key, [Item, ...Item[]]>();
-    for (const item of items) {
-        const key = keyOf(item);
-        const group = groups.get(key);
-        if (group) group.push(item);
-        else groups.set(key, [item]);
-    }
-    return groups;
 }
 
 function groupsOf<File extends SentFile>(files: readonly File[], keyOf: (i: Instance) => string): Group<File>[] {

@@ -1,7 +1,6 @@
 import type { Actor } from '../../catalog/access.js';
-import { requireProject } from '../../catalog/records/locate.js';
+import { requireImportProject } from '../../catalog/dicom/sessions.js';
 import { checkLabel } from '../../catalog/records/names.js';
-import { readProjectPolicy } from '../../catalog/records/project-settings.js';
 import { Problem } from '../../common/errors.js';
 import type { Queryable } from '../../database/database.js';
 import type { Labels, Overwrite, Target } from './types.js';
@@ -26,11 +25,8 @@ export async function resolveTarget(db: Queryable, actor: Actor, wanted: Destina
         if (area === 'archive') throw new Problem('invalid', 'Name the project to archive into, with project=.');
         return { area: 'prearchive', subject, session, overwrite };
     }
-    const project = await requireProject(db, actor, wanted.project, 'write');
-    if (area === undefined || overwrite === 'none') {
-        const { prearchiveCode } = await readProjectPolicy(db, project.id);
-        area ??= prearchiveCode === HOLD ? 'prearchive' : 'archive';
-        if (overwrite === 'none' && prearchiveCode === ARCHIVE_AND_OVERWRITE) overwrite = 'delete';
-    }
+    const { project, prearchiveCode } = await requireImportProject(db, actor, wanted.project);
+    area ??= prearchiveCode === HOLD ? 'prearchive' : 'archive';
+    if (overwrite === 'none' && prearchiveCode === ARCHIVE_AND_OVERWRITE) overwrite = 'delete';
     return { area, project, subject, session, overwrite };
 }

@@ -5,6 +5,7 @@ import { FILE_COLUMNS, inFolder, type StoredFile } from '../files/files.js';
 import type { Resource } from '../files/resources.js';
 import { LATER } from '../records/lock.js';
 import type { Experiment, Scan } from '../records/record.js';
+import { scanOf, type ScanRow } from '../records/selections.js';
 
 // `OFFSET 0` keeps each lookup a probe of an index. A plan that was prepared while the tables were empty would
 // otherwise scan them for every request of a first import. An array in `(SELECT …)` hides its length, by which
@@ -22,8 +23,7 @@ export interface SeriesScan {
 
 /** The session's scans, each with its series and its `DICOM` resource. */
 export async function listSeriesScans(db: Queryable, session: Experiment): Promise<SeriesScan[]> {
-    type Row = Pick<Scan, 'id' | 'xnatId' | 'xsiType' | 'type'> &
-        Pick<SeriesScan, 'seriesUid' | 'modality'> & { resource: Omit<Resource, 'owner'> | null };
+    type Row = ScanRow & Pick<SeriesScan, 'seriesUid' | 'modality'> & { resource: Omit<Resource, 'owner'> | null };
     const rows = await db.query<Row>(sql`
         SELECT s.scan_id AS id, s.xnat_id AS "xnatId", s.xsi_type AS "xsiType", to_json(r) AS resource,
             COALESCE(s.attribute ->> 'type', '') AS type, s.attribute ->> 'modality' AS modality,
@@ -45,9 +45,8 @@ export async function listSeriesScans(db: Queryable, session: Experiment): Promi
         ) AS r ON TRUE
         WHERE s.experiment_id = ${session.id} AND s.trash_id IS NULL
         ORDER BY s.scan_id`);
-    const { projectId, projectXnatId, rank } = session;
     return rows.map(({ seriesUid, modality, resource, ...row }) => {
-        const scan: Scan = { ...row, level: 'scan', label: row.xnatId, session, projectId, projectXnatId, rank };
+        const scan = scanOf(session, row);
         return { scan, seriesUid, modality, resource: resource ? { ...resource, owner: scan } : undefined };
     });
 }

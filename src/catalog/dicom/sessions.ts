@@ -1,8 +1,28 @@
 import sql from 'sql-template-tag';
 import type { Queryable, Transaction } from '../../database/database.js';
+import { type Actor, requireRight } from '../access.js';
+import { present } from '../records/locate.js';
 import type { Experiment, Project, Subject } from '../records/record.js';
+import { selectProject } from '../records/selections.js';
 
-// These pass no access check. They serve an import in choosing a session, whose right it then checks under its lock.
+/** A project that the actor may write to, and what it does with imports. */
+export async function requireImportProject(
+    db: Queryable,
+    actor: Actor,
+    name: string,
+): Promise<{ project: Project; prearchiveCode: number }> {
+    const [row] = await db.query<{ project: Project; prearchiveCode: number }>(
+        sql`SELECT to_json(found) AS project, own.prearchive_code AS "prearchiveCode"
+            FROM (${selectProject(actor, name)}) AS found
+            INNER JOIN project AS own ON own.project_id = found.id`,
+        { isShared: true },
+    );
+    const found = present(row, 'project', name);
+    requireRight(found.project, 'write');
+    return found;
+}
+
+// The rest pass no access check. They serve an import in choosing a session, whose right it then checks under its lock.
 
 export interface Patient {
     patientId?: string | null;

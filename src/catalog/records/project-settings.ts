@@ -57,7 +57,6 @@ export function readProjectPolicy(db: Queryable, projectId: number): Promise<Pro
         sql`SELECT accessibility_id AS accessibility, prearchive_code AS "prearchiveCode"
             FROM project
             WHERE project_id = ${projectId}`,
-        { isShared: true },
     );
 }
 

@@ -1,3 +1,4 @@
+import type { Readable } from 'node:stream';
 import { Problem } from '../../common/errors.js';
 import { isGzip } from '../byte-source.js';
 import { DataSet } from './data-set.js';
@@ -5,7 +6,15 @@ import { tagOf } from './dictionary.js';
 import { cutShort } from './faults.js';
 import { firstElementOffset, opensBigEndian, vrAt } from './is-dicom.js';
 import { locatePixels, type PixelData } from './pixel-data.js';
-import { FileSource, gunzipped, inflatedDataSet, InflatedSource } from './source.js';
+import {
+    FileSource,
+    gunzipped,
+    inflatedDataSet,
+    InflatedSource,
+    OverRation,
+    type Ration,
+    RationedSource,
+} from './source.js';
 import { DEFLATED, EXPLICIT_BIG_ENDIAN } from './transfer-syntax.js';
 import { Walker, type Encoding, type FrameGroupsVisitor } from './walker.js';
 
@@ -19,6 +28,12 @@ export interface DicomFile {
     isGzipped?: true;
 }
 
+export interface ReadOptions {
+    visitFrameGroups?: FrameGroupsVisitor;
+    /** With one, a file that needs more, or must be inflated, gives `OverRation`. */
+    ration?: Ration;
+}
+
 const PIXEL_TAGS = new Set(['PixelData', 'FloatPixelData', 'DoubleFloatPixelData'].map(tagOf));
 const META_GROUP = 0x0002;
 
@@ -26,12 +41,16 @@ const META_GROUP = 0x0002;
  * Reads everything but the pixels. A file that is not DICOM is an 'unsupported' Problem.
  * The header of a gzipped file is read too, but whoever wants its pixels unzips it first.
  */
-export async function readDicomFile(path: string, visitFrameGroups?: FrameGroupsVisitor): Promise<DicomFile> {
-    const stored = new FileSource(path);
+export async function readDicomFile(path: string, { visitFrameGroups, ration }: ReadOptions = {}): Promise<DicomFile> {
+    const stored = ration ? new RationedSource(path, ration) : new FileSource(path);
+    const inflate = (start: () => Readable): InflatedSource => {
+        if (ration) throw new OverRation();
+        return new InflatedSource(start);
+    };
     let unzipped: InflatedSource | undefined;
     let inflated: InflatedSource | undefined;
     try {
-        if (isGzip(stored.read(0, 3))) unzipped = new InflatedSource(() => gunzipped(path));
+        if (isGzip(stored.read(0, 3))) unzipped = inflate(() => gunzipped(path));
         let walker = new Walker(unzipped ?? stored, 0, visitFrameGroups);
         const start = firstElementOffset(await walker.peek(4096));
         if (start === undefined) throw new Problem('unsupported', 'The file is not DICOM.');
@@ -40,7 +59,7 @@ export async function readDicomFile(path: string, visitFrameGroups?: FrameGroups
         if (unzipped) file.isGzipped = true;
         if (file.data.text('TransferSyntaxUID') === DEFLATED) {
             const from = (file.deflatedFrom = walker.position);
-            inflated = new InflatedSource(() => inflatedDataSet(path, from, unzipped !== undefined));
+            inflated = inflate(() => inflatedDataSet(path, from, unzipped !== undefined));
             walker = new Walker(inflated, 0, visitFrameGroups);
         }
         await readDataSet(walker, file);

@@ -56,6 +56,28 @@ export class FileSource implements ByteSource {
     }
 }
 
+export interface Ration {
+    reads: number;
+    bytes: number;
+}
+
+export class OverRation extends Error {}
+
+/** Bounds the work that a file can cause, as nothing is parsed that was not read. */
+export class RationedSource extends FileSource {
+    private readonly left: Ration;
+
+    constructor(path: string, ration: Ration) {
+        super(path);
+        this.left = { ...ration };
+    }
+
+    override read(offset: number, length: number): Buffer {
+        if (--this.left.reads < 0 || (this.left.bytes -= length) < 0) throw new OverRation();
+        return super.read(offset, length);
+    }
+}
+
 const CHUNK_BYTES = 256 * 1024;
 /** Enough that frames read in reverse seldom send the inflater back to the start. */
 const REMEMBERED_BYTES = 32 * 1024 ** 2;

@@ -46,8 +46,10 @@ export function checkPlaneCount(count: number): void {
 
 export async function scanFile(path: string): Promise<ScannedFile> {
     const frameFacts: FrameFacts[] = [];
-    const file = await readDicomFile(path, (groups, data) => {
-        if (frameFacts.length < MAX_PLANES) frameFacts.push(factsOf(new FrameAttributes(data, groups)));
+    const file = await readDicomFile(path, {
+        visitFrameGroups(groups, data) {
+            if (frameFacts.length < MAX_PLANES) frameFacts.push(factsOf(new FrameAttributes(data, groups)));
+        },
     });
     return { ...file, frameFacts };
 }
