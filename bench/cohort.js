@@ -1,11 +1,12 @@
 // Times a grouped boxplot over visits with 300 measures each, at two or more sizes.
 // usage: node bench/cohort.js [VISITS...]      By default 20000 200000, which needs 2 GB of free disk.
+import { execFileSync } from 'node:child_process';
 import sql from 'sql-template-tag';
 import { openDatabase } from '../dist/database/open.js';
 import { median, secondsOf, startFornix } from './support.js';
 
 const MEASURES = 300;
-const RUNS = 7;
+const [TURNS, RUNS_A_TURN] = [3, 3];
 const TARGET = { visits: 20_000, seconds: 1, growth: 1.2 };
 const sizes = process.argv.length > 2 ? process.argv.slice(2).map(Number) : [20_000, 200_000];
 const MEMBER = { username: 'member', password: 'benchmark member', email: 'member@example.org' };
@@ -15,6 +16,11 @@ const QUERY = {
     variables: [measure(150)],
     grouping: [{ code: 'Sex' }, { code: 'Visit' }],
     request: { plot: 'boxplot' },
+};
+const WIDE_QUERY = {
+    ...QUERY,
+    variables: Array.from({ length: 10 }, (_, i) => measure(i * 30)),
+    filters: [{ variable: { code: 'Age' }, operator: 'between', values: [30, 80] }],
 };
 const json = (body) => ({ body: JSON.stringify(body) });
 
@@ -78,37 +84,42 @@ async function seed(db, visits) {
     for (const statement of statements) await db.query(statement);
 }
 
-async function timeQuery(fornix, query) {
+async function ask(fornix, query) {
     const headers = { Authorization: `Basic ${btoa(`${MEMBER.username}:${MEMBER.password}`)}` };
-    const ask = async () => (await fornix.call('POST', '/cohort/requests', { ...json(query), headers })).json();
-    const { header, data } = await ask();
+    const response = await fornix.call('POST', '/cohort/requests', { ...json(query), headers });
+    const { header, data } = await response.json();
     if (data[header[1]].length !== 4 || data[header[1]].some((box) => !(box[0] < box[2] && box[2] < box[4]))) {
         throw new Error(`The dataset is wrong: ${JSON.stringify(data)}`);
     }
-    const times = [];
-    for (let run = 0; run < RUNS; run++) times.push(await secondsOf(ask));
-    return Number(median(times).toFixed(3));
 }
 
-const rows = [];
-for (const visits of sizes) {
-    const fornix = await startFornix();
-    try {
+/** The archives take turns, so that a machine whose speed drifts slows them alike. Each turn opens untimed. */
+async function timeQuery(servers, query) {
+    const times = servers.map(() => []);
+    for (let turn = 0; turn < TURNS; turn++) {
+        for (const [index, fornix] of servers.entries()) {
+            await ask(fornix, query);
+            for (let run = 0; run < RUNS_A_TURN; run++) times[index].push(await secondsOf(() => ask(fornix, query)));
+        }
+    }
+    return times.map((each) => Number(median(each).toFixed(3)));
+}
+
+const servers = [];
+let rows;
+try {
+    for (const visits of sizes) {
+        const fornix = await startFornix();
+        servers.push(fornix);
         await createStudy(fornix);
         const database = await openDatabase(fornix.dataFolder);
         await seed(database.db, visits).finally(() => database.close());
-        rows.push({
-            visits,
-            seconds: await timeQuery(fornix, QUERY),
-            'with 10 measures and an age filter': await timeQuery(fornix, {
-                ...QUERY,
-                variables: Array.from({ length: 10 }, (_, i) => measure(i * 30)),
-                filters: [{ variable: { code: 'Age' }, operator: 'between', values: [30, 80] }],
-            }),
-        });
-    } finally {
-        await fornix.stop();
     }
+    execFileSync('sync');
+    const [plain, wide] = [await timeQuery(servers, QUERY), await timeQuery(servers, WIDE_QUERY)];
+    rows = sizes.map((visits, at) => ({ visits, seconds: plain[at], 'with 10 measures and an age filter': wide[at] }));
+} finally {
+    for (const fornix of servers) await fornix.stop();
 }
 
 for (const [index, row] of rows.entries()) {
@@ -119,6 +130,6 @@ for (const [index, row] of rows.entries()) {
     if (row.growth > (TARGET.growth * row.visits) / before.visits) process.exitCode = 1;
 }
 console.log(
-    `Medians of ${RUNS}. Targets: under 1 s at 20,000 visits; ten times the visits in at most twelve times the time.`,
+    `Medians of ${TURNS * RUNS_A_TURN}. Targets: under 1 s at 20,000 visits; ten times the visits in at most twelve times the time.`,
 );
 console.table(rows);

@@ -28,14 +28,16 @@ export function fileValues(actor: Actor, variables: readonly Variable[]): Sql {
     const positions = variables.map(
         ({ code }, index) => sql`min(c.position) FILTER (WHERE c.code = ${code}) AS ${raw(`p${index}`)}`,
     );
-    const values = variables.map(({ type }, index) => {
+    const pairs = variables.map(({ type }, index) => {
         const position = raw(`p.p${index}`);
         const pair =
             type === 'T'
                 ? sql`ARRAY[lpad(m.upload_number::text, 19, '0'), m.texts[${position}]] COLLATE "C"`
                 : sql`ARRAY[m.upload_number::double precision, m.numbers[${position}]]`;
-        return sql`(max(${pair}) FILTER (WHERE ${position} IS NOT NULL))[2] AS ${raw(`f${index}`)}`;
+        return sql`CASE WHEN ${position} IS NOT NULL THEN ${pair} END AS ${raw(`pair${index}`)}`;
     });
+    const values = variables.map((_, index) => raw(`(max(picked.pair${index}))[2] AS f${index}`));
+    // Without `OFFSET 0` each file's whole array would be carried through the grouping, and spill to disk there.
     return sql`(
         WITH place AS MATERIALIZED (
             SELECT c.measure_layout_id, ${join(positions)}
@@ -43,10 +45,14 @@ export function fileValues(actor: Actor, variables: readonly Variable[]): Sql {
             WHERE c.code = ANY(${variables.map(({ code }) => code)})
             GROUP BY c.measure_layout_id
         )
-        SELECT m.visit_id, ${join(values)}
-        FROM place AS p
-        INNER JOIN ${visibleMeasureFiles(actor)} AS m ON m.measure_layout_id = p.measure_layout_id
-        GROUP BY m.visit_id)`;
+        SELECT picked.visit_id, ${join(values)}
+        FROM (
+            SELECT m.visit_id, ${join(pairs)}
+            FROM place AS p
+            INNER JOIN ${visibleMeasureFiles(actor)} AS m ON m.measure_layout_id = p.measure_layout_id
+            OFFSET 0
+        ) AS picked
+        GROUP BY picked.visit_id)`;
 }
 
 interface FileColumn {
