@@ -49,6 +49,7 @@ describe('metrics', () => {
         expect(rise(`fornix_http_requests_total{${labels},status="200"}`)).toBe(2);
         expect(rise(`fornix_http_requests_total{${labels},status="404"}`)).toBe(1);
         expect(rise(`fornix_http_request_duration_seconds_count{${labels}}`)).toBe(3);
+        expect(before['fornix_http_requests_total{method="PUT",route="/data/...",status="200"}']).toBeGreaterThan(0);
         expect(rise('fornix_http_received_bytes_total') / 1e6).toBeCloseTo(1, 1);
         expect(rise('fornix_http_sent_bytes_total') / 1e6).toBeCloseTo(2, 1);
         expect(after).toMatchObject({ fornix_http_requests_in_flight: 1, fornix_database_up: 1 });
@@ -89,7 +90,11 @@ describe('metrics', () => {
     it('can be read with the token while the database is away', async () => {
         cutOffDatabase();
         const values = await samples();
-        expect(values).toMatchObject({ fornix_database_up: 0, fornix_database_connections_limit: 16 });
+        expect(values).toMatchObject({
+            fornix_database_up: 0,
+            fornix_database_connections_limit: 16,
+            fornix_listing_connections_limit: 6,
+        });
         expect(values).not.toHaveProperty(['fornix_jobs{state="due"}']);
     });
 });

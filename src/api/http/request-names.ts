@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Request, Response } from 'express';
+import { RECORDS } from './record-paths.js';
 
 export const REQUEST_ID = 'X-Request-Id';
 
@@ -28,6 +29,7 @@ export function requestIdOf(res: Response): string {
 function nameOfPatterns(patterns: string[]): string {
     const [first = '', ...others] = patterns;
     if (others.length === 0) return first;
+    if (patterns.join() === RECORDS.join()) return '/...';
     const ends = [...first.matchAll(/\{?\//g)].map(({ index }) => first.slice(index));
     const shared = ends.find((end) => end !== '/' && others.every((other) => other.endsWith(end)));
     return shared === undefined ? patterns.join('|') : `/...${shared}`;
