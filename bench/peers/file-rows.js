@@ -62,11 +62,8 @@ export async function smallRequestsUnderLoad(round) {
     await run('sync');
     let isBusy = true;
     const upload = curl(`${resourceOf(round, 'busy')}/file`, '/dev/null', '-T', path).finally(() => (isBusy = false));
-    const convert = async () => {
-        for (let scan = 3; scan <= 10 && isBusy; scan++) {
-            await curl(`${round.study.url}/scans/${scan}/format/nifti`, '/dev/null');
-        }
-    };
+    // One curl for all, as starting a program stalls this process, and the wait would count against the server.
+    const conversions = curl(`${round.study.url}/scans/[3-10]/format/nifti`, '/dev/null');
     const probe = async () => {
         const times = [];
         for (; isBusy; await sleep(10)) {
@@ -76,5 +73,5 @@ export async function smallRequestsUnderLoad(round) {
         }
         return Promise.all(times);
     };
-    return (await Promise.all([probe(), upload, convert()]))[0];
+    return (await Promise.all([probe(), upload, conversions]))[0];
 }
