@@ -1,5 +1,5 @@
 /**
- * JavaScript and WebAssembly are compiled when they first run, and that took longer than converting a whole head.
+ * JavaScript and WebAssembly are compiled when they first run, which takes longer than converting a whole head.
  * So a thread that is kept ready first converts small images of its own.
  */
 import { writeFileSync } from 'node:fs';

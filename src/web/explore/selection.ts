@@ -40,7 +40,7 @@ export interface Selection {
     filters: Filter[];
 }
 
-export const NOTHING: Selection = { view: 'boxplot', variables: [], grouping: [], filters: [] };
+const NOTHING: Selection = { view: 'boxplot', variables: [], grouping: [], filters: [] };
 
 function readFilters(text: string | null): Filter[] | undefined {
     try {
