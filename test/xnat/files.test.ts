@@ -442,6 +442,33 @@ describe('downloads', () => {
         expect(outcomes).toEqual(asked.flatMap((name) => [name === 'missing' ? 404 : name, 404]));
     });
 
+    it('sees every change between two reads, also one that another server made', async () => {
+        const { project, E, R } = await study();
+        const reader = await fornix.user(project);
+        const file = `${R}/files/a`;
+        const read = () => reader.download(file).then(({ status, body }) => (status === 200 ? String(body) : status));
+        const readThrice = async () => [await read(), await read(), await read()];
+        const expectAfter = async (change, outcome) => {
+            await change;
+            expect(await readThrice()).toEqual([outcome, outcome, outcome]);
+        };
+        await expectAfter(fornix.admin.upload(file, 'first').expect(200), 'first');
+        await expectAfter(fornix.admin.upload(`${file}?overwrite=true`, 'second').expect(200), 'second');
+        await expectAfter(fornix.admin.put(`${E}?label=other`).expect(200), 404);
+        await expectAfter(fornix.admin.put(`${E.replace('ses1', 'other')}?label=ses1`).expect(200), 'second');
+
+        // This one begins before a read, and ends after a later transaction has.
+        const other = await fornix.archive.db.pool.connect();
+        await other.query('BEGIN');
+        await other.query(
+            'DELETE FROM project_account_rel WHERE project_id = (SELECT project_id FROM project WHERE xnat_id = $1)',
+            [project],
+        );
+        await expectAfter(fornix.sql('SELECT pg_current_xact_id()'), 'second').finally(() => other.query('COMMIT'));
+        other.release();
+        expect(await read()).toBe(404);
+    });
+
     it('notices damage to a file that was read a moment ago', async () => {
         const { R } = await study();
         for (const [name, harm] of Object.entries({ cut: (path) => truncate(path, 5), lost: rm })) {

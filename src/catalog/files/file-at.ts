@@ -1,6 +1,7 @@
-import sql from 'sql-template-tag';
+import { LRUCache } from 'lru-cache';
+import sql, { type Sql } from 'sql-template-tag';
 import { SharedCalls } from '../../common/shared-calls.js';
-import type { Queryable } from '../../database/database.js';
+import { type Queryable, queryOne } from '../../database/database.js';
 import type { Actor } from '../access.js';
 import { type Address, locationOf, type PathRow, selectPath } from '../records/locate.js';
 import { FILE_COLUMNS, type StoredFile } from './files.js';
@@ -17,14 +18,28 @@ export interface FileInResource {
     file: StoredFile;
 }
 
-interface Found {
-    resource: Resource;
-    files: Map<string, StoredFile>;
+interface FilesRow {
+    /** Names the transactions that had ended when the statement began. Equal snapshots see equal rows. */
+    snapshot: string;
+    files: (Omit<StoredFile, 'createdAt'> & { createdAt: string })[] | null;
 }
 
-interface Row extends PathRow {
-    resource: Omit<Resource, 'owner'>;
-    files: (Omit<StoredFile, 'createdAt'> & { createdAt: string })[] | null;
+type Found = FilesRow & { resource: Resource };
+
+function filesColumns(resourceId: number | Sql, paths: string[]): Sql {
+    // `(SELECT …)` hides the array's length, by which the statement would be planned anew on every call, and
+    // `OFFSET 0` keeps each lookup a probe of the index.
+    return sql`pg_current_snapshot()::text AS snapshot, (
+        SELECT json_agg(found)
+        FROM unnest((SELECT ${[...new Set(paths)]}::text[])) AS wanted(path)
+        CROSS JOIN LATERAL (
+            SELECT ${FILE_COLUMNS}
+            FROM file AS f
+            INNER JOIN blob AS b ON b.blob_id = f.blob_id
+            WHERE f.resource_id = ${resourceId} AND f.trash_id IS NULL AND f.path = wanted.path
+            OFFSET 0
+        ) AS found
+    ) AS files`;
 }
 
 async function findFilesAt(
@@ -34,43 +49,51 @@ async function findFilesAt(
     paths: string[],
 ): Promise<Found | undefined> {
     const { steps, records, level, key } = selectPath(actor, address.record);
-    // `(SELECT …)` hides the array's length, by which the statement would be planned anew on every call, and
-    // `OFFSET 0` keeps each lookup a probe of the index.
-    const [row] = await db.query<Row>(sql`
+    const [row] = await db.query<PathRow & FilesRow & { resource: Omit<Resource, 'owner'> }>(sql`
         WITH ${steps}
-        SELECT ${records} AS records, to_json(r) AS resource, (
-            SELECT json_agg(found)
-            FROM unnest((SELECT ${[...new Set(paths)]}::text[])) AS wanted(path)
-            CROSS JOIN LATERAL (
-                SELECT ${FILE_COLUMNS}
-                FROM file AS f
-                INNER JOIN blob AS b ON b.blob_id = f.blob_id
-                WHERE f.resource_id = r.id AND f.trash_id IS NULL AND f.path = wanted.path
-                OFFSET 0
-            ) AS found
-        ) AS files
+        SELECT ${records} AS records, to_json(r) AS resource, ${filesColumns(sql`r.id`, paths)}
         FROM (${selectNamedResource(level, key, address.resource, address.side)}) AS r`);
     if (!row?.files) return undefined;
-    return {
-        resource: { ...row.resource, owner: locationOf(address.record, row, 'read').record },
-        files: new Map(row.files.map((file) => [file.path, { ...file, createdAt: new Date(file.createdAt) }])),
-    };
+    const resource = { ...row.resource, owner: locationOf(address.record, row, 'read').record };
+    return { resource, snapshot: row.snapshot, files: row.files };
 }
 
 /**
- * The commonest read of all, in one statement with the access check. A viewer asks for many files of one resource at
- * once, and those of its requests that wait together share that statement.
+ * The commonest read of all, in one statement with the access check. A viewer asks for many files of one resource, and
+ * those of its requests that wait together share that statement.
+ *
+ * Following the path costs PostgreSQL ten times as much as finding the file. So the path is not followed again while
+ * the database itself says that nothing at all has been committed since, by this server or any other. That is exact
+ * only as long as no right depends on the time.
  */
 export class FileFinder {
     private readonly lookups = new SharedCalls<Found | undefined, string>();
+    /** Short-lived, as the audit rows of these very downloads soon change the snapshot. */
+    private readonly followed = new LRUCache<string, Omit<Found, 'files'>>({ max: 1000, ttl: 250 });
 
     constructor(private readonly db: Queryable) {}
 
     /** The file at the first of these paths that has one. It gives nothing, and no reason, unless all is plain. */
     async find(actor: Actor, address: NamedResource, paths: readonly string[]): Promise<FileInResource | undefined> {
         const key = JSON.stringify([actor.accountId, address]);
-        const found = await this.lookups.run(key, (all) => findFilesAt(this.db, actor, address, all), paths);
-        const file = paths.map((path) => found?.files.get(path)).find(Boolean);
-        return found && file && { resource: found.resource, file };
+        const found = await this.lookups.run(key, (all) => this.lookUp(key, actor, address, all), paths);
+        const file = paths.map((path) => found?.files?.find((each) => each.path === path)).find(Boolean);
+        return found && file && { resource: found.resource, file: { ...file, createdAt: new Date(file.createdAt) } };
+    }
+
+    private async lookUp(
+        key: string,
+        actor: Actor,
+        address: NamedResource,
+        paths: string[],
+    ): Promise<Found | undefined> {
+        const earlier = this.followed.get(key);
+        if (earlier) {
+            const row = await queryOne<FilesRow>(this.db, sql`SELECT ${filesColumns(earlier.resource.id, paths)}`);
+            if (row.snapshot === earlier.snapshot) return { ...earlier, files: row.files };
+        }
+        const found = await findFilesAt(this.db, actor, address, paths);
+        if (found) this.followed.set(key, { resource: found.resource, snapshot: found.snapshot });
+        return found;
     }
 }
