@@ -42,7 +42,7 @@ export function makeStudy(name) {
 export async function writeZip(folder, files) {
     await mkdir(join(folder, 'study'));
     for (const [index, bytes] of files.entries()) await writeFile(join(folder, 'study', `${index}.dcm`), bytes);
-    await run('zip', ['-q', '-0', '-r', '-m', 'study.zip', 'study'], { cwd: folder });
+    await run('zip', ['-q', '-0', '-r', 'study.zip', 'study'], { cwd: folder });
     return join(folder, 'study.zip');
 }
 

@@ -103,13 +103,11 @@ async function pathsOfSeries(round) {
 }
 
 export async function getOneFile(round) {
-    return round.compare(
-        ...(await pathsOfSeries(round)).map(
-            ({ url, paths }) =>
-                () =>
-                    wrk(url + paths[0]),
-        ),
-    );
+    const urls = (await pathsOfSeries(round)).map(({ url, paths }) => url + paths[0]);
+    // V8 takes seconds to compile this path. The rate of that first run is shown, and the next one is compared.
+    const first = await round.compare(...urls.map((url) => () => wrk(url)));
+    const note = `at first ${Math.round(1 / first.peer)}/s and ${Math.round(1 / first.ours)}/s`;
+    return { ...(await round.compare(...urls.map((url) => () => wrk(url)))), note };
 }
 
 export async function getManyFiles(round) {
