@@ -17,7 +17,7 @@ import { matchInputs } from '../catalog/lineage/match.js';
 import { lockRecord } from '../catalog/records/lock.js';
 import { Problem } from '../common/errors.js';
 import { quotePath } from '../common/file-path.js';
-import type { Transaction } from '../database/database.js';
+import type { Amend, Transaction } from '../database/database.js';
 import { sniffImageFormat } from '../imaging/workers.js';
 import { FILE_CONCURRENCY } from '../store/disk.js';
 import type { BlobStore, StagedBlob } from '../store/types.js';
@@ -80,11 +80,12 @@ export async function commitBlobs<T>(
     { db, store, renewClaim }: Archive,
     files: readonly { blob: StagedBlob }[],
     work: (tx: Transaction) => Promise<T>,
+    amends?: Amend[],
 ): Promise<T> {
     await renewClaim();
     return store.withHeadStart(
         files.map(({ blob }) => blob),
-        () => db.transaction(work),
+        () => db.transaction(work, amends),
     );
 }
 

@@ -57,11 +57,13 @@ export interface Transaction extends Queryable {
     /** Work that goes on beside the statements. The transaction does not end before it, and fails if it fails. */
     alongside(work: Promise<void>): void;
     /**
-     * Runs if the transaction fails, which it may also do after it has in fact committed. Nothing waits for the step,
-     * and its own failure is ignored.
+     * Runs if this attempt fails, which it may also do after it has in fact committed, but not before the last attempt
+     * has ended. Nothing waits for the step, and its own failure is ignored.
      */
-    afterFailure(step: (db: Queryable) => Promise<void>): void;
+    afterFailure(step: Amend): void;
 }
+
+export type Amend = (db: Queryable) => Promise<void>;
 
 /** Thrown in a transaction to roll it back, wait without holding a connection, and run it again. */
 export class TryAgainLater extends Error {}
@@ -179,12 +181,14 @@ export class Database implements Queryable {
 
     /**
      * Runs `work` again if it deadlocks or loses a race for a unique key. The next attempt sees the winner's row,
-     * and so takes the path for a record that exists. `work` must therefore have no effect outside the database.
+     * and so takes the path for a record that exists. `work` must therefore have no effect outside the database
+     * that it cannot repeat. A caller that tries again by itself passes the list from `withAmends`.
      */
-    async transaction<T>(work: (tx: Transaction) => Promise<T>): Promise<T> {
+    async transaction<T>(work: (tx: Transaction) => Promise<T>, amends?: Amend[]): Promise<T> {
+        if (!amends) return this.withAmends((own) => this.transaction(work, own));
         for (let races = 1; ;) {
             try {
-                return await this.attempt(work);
+                return await this.attempt(work, amends);
             } catch (error) {
                 const code = errorCode(error);
                 if (error instanceof TryAgainLater) await sleep(50);
@@ -194,14 +198,24 @@ export class Database implements Queryable {
         }
     }
 
+    /** Holds back the `afterFailure` steps of some tries until all have ended, as a later one may need what they undo. */
+    async withAmends<T>(tries: (amends: Amend[]) => Promise<T>): Promise<T> {
+        const amends: Amend[] = [];
+        try {
+            return await tries(amends);
+        } finally {
+            for (const amend of amends) amend(this).catch(() => undefined);
+        }
+    }
+
     async close(): Promise<void> {
         await Promise.all([this.pool.end(), this.timedPool.end()]);
     }
 
-    private async attempt<T>(work: (tx: Transaction) => Promise<T>): Promise<T> {
+    private async attempt<T>(work: (tx: Transaction) => Promise<T>, amends: Amend[]): Promise<T> {
         const steps: (() => Promise<void>)[] = [];
         const sideWork = new TaskGroup(Infinity);
-        const amends: ((db: Queryable) => Promise<void>)[] = [];
+        const ifFailed: Amend[] = [];
         const client = await this.connect();
         let isBroken = false;
         try {
@@ -210,7 +224,7 @@ export class Database implements Queryable {
                 query: (statement, options) => runStatement(client, statement, options),
                 beforeCommit: (step) => void steps.push(step),
                 alongside: (work) => sideWork.add(work),
-                afterFailure: (step) => void amends.push(step),
+                afterFailure: (step) => void ifFailed.push(step),
             });
             await sideWork.finish();
             for (const step of steps) await step();
@@ -219,7 +233,7 @@ export class Database implements Queryable {
         } catch (error) {
             await sideWork.settle();
             await client.query('ROLLBACK').catch(() => (isBroken = true));
-            for (const amend of amends) amend(this).catch(() => undefined);
+            amends.push(...ifFailed);
             throw error;
         } finally {
             client.release(isBroken);

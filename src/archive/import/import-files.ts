@@ -1,6 +1,6 @@
 import type { Actor } from '../../catalog/access.js';
 import { indexInstances } from '../../catalog/dicom/instances.js';
-import type { Transaction } from '../../database/database.js';
+import type { Amend, Transaction } from '../../database/database.js';
 import type { BlobStore, StagedBlob } from '../../store/types.js';
 import type { Archive } from '../archive.js';
 import { admitBlobs, commitBlobs } from '../upload.js';
@@ -45,16 +45,18 @@ export async function importFiles(
     actor: Actor,
     target: Target,
     files: readonly StagedFile[],
+    amends?: Amend[],
 ): Promise<Placement<StagedFile>[]> {
     if (target.subject !== undefined && areSeveralPeople(files.map(({ instance }) => instance))) {
         throw severalPeople('The files');
     }
     // A study is admitted after its checks, but the next one might yet be refused.
     const isCertain = target.area === 'archive' && studiesOf(files).length === 1;
-    return commitBlobs(archive, files, (tx) => {
+    const work = (tx: Transaction): Promise<Placement<StagedFile>[]> => {
         const importer = importerOf(tx, archive.store, actor, { isCertain });
         return target.area === 'archive'
             ? archiveStudies(importer, target, files)
             : holdStudies(importer, target, files);
-    });
+    };
+    return commitBlobs(archive, files, work, amends);
 }

@@ -1,5 +1,6 @@
 import type { Actor } from '../../catalog/access.js';
 import { Problem } from '../../common/errors.js';
+import type { Amend } from '../../database/database.js';
 import type { Archive } from '../archive.js';
 import { importFiles, type StagedFile } from './import-files.js';
 import type { Placement, Target } from './types.js';
@@ -81,17 +82,18 @@ export class SharedCommits {
         this.lines.set(key, line);
         while (waiting.length > 0) {
             const requests = waiting.splice(0, countIndependent(waiting));
-            await this.commit(requests, actor, target);
+            // A failed commit may have moved the bytes to the store. They must stay until each request has had its own try.
+            await this.archive.db.withAmends((amends) => this.commit(requests, actor, target, amends));
             // Those just answered are about to send their next file. A lone sender never waits, as it is the whole count.
             await line.gather(waiting.length + requests.length);
         }
         this.lines.delete(key);
     }
 
-    private async commit(requests: Waiting[], actor: Actor, target: Target): Promise<void> {
+    private async commit(requests: Waiting[], actor: Actor, target: Target, amends: Amend[]): Promise<void> {
         try {
             const files = requests.flatMap((request) => request.files);
-            const placements = await importFiles(this.archive, actor, target, files);
+            const placements = await importFiles(this.archive, actor, target, files, amends);
             for (const request of requests) {
                 request.resolve(placements.filter(({ file }) => request.files.includes(file)));
             }
@@ -100,7 +102,7 @@ export class SharedCommits {
             const isOutage = error instanceof Problem && error.kind === 'unavailable';
             if (requests.length === 1 || isOutage) return requests.forEach((request) => request.reject(error));
             // The fault of one request must not fail the others.
-            for (const request of requests) await this.commit([request], actor, target);
+            for (const request of requests) await this.commit([request], actor, target, amends);
         }
     }
 }
