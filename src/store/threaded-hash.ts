@@ -54,8 +54,11 @@ function leastBusyThread(): HashThread {
     return thread;
 }
 
-/** The bytes must lie in shared memory, and stay as they are until this settles. */
-export function digestInThread(whole: Uint8Array): Promise<Digests> {
+/**
+ * The bytes must lie in shared memory, and stay as they are until this settles. It never throws, not even if no thread
+ * can be started, so the caller always gets to give that memory back.
+ */
+export async function digestInThread(whole: Uint8Array): Promise<Digests> {
     const thread = leastBusyThread();
     thread.openJobs++;
     return thread.ask({ whole }).finally(() => thread.openJobs--);
