@@ -24,7 +24,7 @@ export interface WorkerLimits {
 
 const DEFAULT_LIMITS: WorkerLimits = { headerSeconds: 120, renderSeconds: 600, heapMegabytes: 1024 };
 /** Room for the private headers of a Siemens slice. */
-const GLANCE = { reads: 32, bytes: 256 * 1024 };
+const GLANCE = { reads: 32, bytes: 256 * 1024, elements: 2048 };
 /** At least two, so that one long task never holds up all others. */
 const THREADS_OF_A_LANE = Math.max(2, Math.min(4, availableParallelism()));
 

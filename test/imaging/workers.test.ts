@@ -5,9 +5,11 @@ import { pathToFileURL } from 'node:url';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { Problem } from '../../src/common/errors.js';
+import { encodeDicom } from '../../src/imaging/dicom/write.js';
 import { encodeMinc } from '../../src/imaging/phantom/encode-minc.js';
 import { headPhantom } from '../../src/imaging/phantom/head.js';
 import { ImagingWorkers, type WorkerLimits } from '../../src/imaging/workers.js';
+import { hex, image, save } from './dicom/files.js';
 import { imagingFixture } from './imaging-fixture.js';
 import { counting, niftiFile } from './sample-files.js';
 
@@ -96,5 +98,24 @@ describe('the imaging workers', () => {
             console.log(Object.keys(require.cache).filter((path) => /sharp|dicom|codec/.test(path.split('node_modules')[1])).length);
         });`;
         expect(execFileSync(process.execPath, ['-e', script], { encoding: 'utf8', timeout: 40_000 })).toBe('0\n');
+    });
+});
+
+describe('a glance at a header', () => {
+    /** Each value opens an item with no end, so all that follows is tried as its content, again and again. */
+    function withFalseSequences(count: number): string {
+        const value = { vr: 'UN', value: hex('feff00e0 ffffffff') };
+        const elements = counting(count).map((number) => [`0029${1000 + number}`, value]);
+        const stray = hex('feff00e0 04000000'.padEnd(65, '1'));
+        return save(Buffer.concat([encodeDicom(image(Object.fromEntries(elements))), stray]));
+    }
+
+    it('leaves to a thread a small file that takes much parsing', async () => {
+        const workers = workersWith({});
+        const [easy, hard] = [withFalseSequences(2), withFalseSequences(12)];
+        const readings = await workers.readDicomInstances([easy, hard]);
+        expect(readings).toMatchObject([{ instance: { frameCount: 1 } }, { instance: { frameCount: 1 } }]);
+        expect(await workers.glanceAtInstance(easy)).toEqual(readings[0]);
+        expect(await workers.glanceAtInstance(hard)).toBeUndefined();
     });
 });

@@ -12,6 +12,8 @@ export interface ByteSource {
     read(offset: number, length: number): Buffer | Promise<Buffer>;
     /** Whether there are at least this many bytes. */
     reaches(end: number): boolean | Promise<boolean>;
+    /** Told of each element or item that is parsed. */
+    noteElement?(): void;
     close(): void;
 }
 
@@ -59,11 +61,12 @@ export class FileSource implements ByteSource {
 export interface Ration {
     reads: number;
     bytes: number;
+    elements: number;
 }
 
 export class OverRation extends Error {}
 
-/** Bounds the work that a file can cause, as nothing is parsed that was not read. */
+/** Bounds the work that a file can cause. Bytes alone would not: what may be a sequence is parsed more than once. */
 export class RationedSource extends FileSource {
     private readonly left: Ration;
 
@@ -75,6 +78,10 @@ export class RationedSource extends FileSource {
     override read(offset: number, length: number): Buffer {
         if (--this.left.reads < 0 || (this.left.bytes -= length) < 0) throw new OverRation();
         return super.read(offset, length);
+    }
+
+    noteElement(): void {
+        if (--this.left.elements < 0) throw new OverRation();
     }
 }
 

@@ -185,6 +185,7 @@ export class Walker {
 
     private readHeader({ explicit, bigEndian }: Encoding): ElementHeader {
         if (!this.holds(8)) throw cutShort('its header');
+        this.source.noteElement?.();
         this.weight += ELEMENT_WEIGHT;
         if (this.weight > MAX_WEIGHT || ++this.elementCount > MAX_ELEMENTS) {
             throw unreadable('its header is over the limit of 96 MiB in memory or 20 million elements');
