@@ -122,11 +122,13 @@ export class ImagingWorkers {
      * read than to ask a thread for. Whatever is long, packed or at fault gives nothing, and is for a thread to judge.
      */
     async glanceAtInstance(path: string): Promise<InstanceReading | undefined> {
-        const { readDicomInstance } = await (this.instanceReader ??= import('./dicom/instance.js'));
-        return readDicomInstance(path, GLANCE).then(
-            (instance) => ({ instance }),
-            () => undefined,
-        );
+        try {
+            // Node never loads a module again that once failed to, as when too many files were open.
+            const { readDicomInstance } = await (this.instanceReader ??= import('./dicom/instance.js'));
+            return { instance: await readDicomInstance(path, GLANCE) };
+        } catch {
+            return undefined;
+        }
     }
 
     dumpDicom(path: string): Promise<DumpRow[]> {

@@ -118,4 +118,19 @@ describe('a glance at a header', () => {
         expect(await workers.glanceAtInstance(easy)).toEqual(readings[0]);
         expect(await workers.glanceAtInstance(hard)).toBeUndefined();
     });
+
+    it('leaves every file to a thread once its reader has failed to load', () => {
+        const built = pathToFileURL(createRequire(import.meta.url).resolve('#built/imaging/workers.js'));
+        const script = `import(${JSON.stringify(built)}).then(async ({ ImagingWorkers }) => {
+            const [workers, path, held] = [new ImagingWorkers(), ${JSON.stringify(save(image()))}, []];
+            try { for (;;) held.push(fs.openSync(path)); } catch {}
+            const glances = [await workers.glanceAtInstance(path)];
+            held.forEach((fd) => fs.closeSync(fd));
+            glances.push(await workers.glanceAtInstance(path));
+            const [{ instance }] = await workers.readDicomInstances([path]);
+            console.log(JSON.stringify([...glances, instance.frameCount]));
+        });`;
+        const withFewFiles = ['-c', 'ulimit -n 256 && exec "$@"', 'sh', process.execPath, '-e', script];
+        expect(execFileSync('sh', withFewFiles, { encoding: 'utf8', timeout: 40_000 })).toBe('[null,null,1]\n');
+    });
 });
