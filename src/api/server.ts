@@ -77,6 +77,8 @@ export async function listen(host: string, port: number): Promise<HttpServer> {
     // Longer than the minute for which proxies and clients keep a connection, so that they close it first.
     server.keepAliveTimeout = 75_000;
     server.on('connection', (socket) => {
+        // A client may pipeline any number of downloads, and each listens for the end of the connection.
+        socket.setMaxListeners(0);
         unanswered.set(
             socket.once('close', () => unanswered.delete(socket)),
             [],

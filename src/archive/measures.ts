@@ -1,8 +1,7 @@
 import { readFile, writeFile } from 'node:fs/promises';
-import type { Piscina } from 'piscina';
 import type { Resource, ResourceAddress } from '../catalog/files/resources.js';
 import { saveMeasureBatch } from '../catalog/measures/save.js';
-import { createThreadPool } from '../common/thread-pool.js';
+import { ThreadPool } from '../common/thread-pool.js';
 import type { Transaction } from '../database/database.js';
 import readBatch, { type LocalFile } from '../measures/batch.js';
 import { isMeasureFile, MAX_MEASURE_FILE_BYTES } from '../measures/read.js';
@@ -16,12 +15,7 @@ const BYTES_WORTH_A_THREAD = 32 * 1024;
 /** Makes variables of the files, once they have their rows. `duplicates` are paths that kept other rows. */
 type SaveMeasures = (tx: Transaction, stored: { resource: Resource; duplicates: readonly string[] }) => Promise<void>;
 
-let threads: Piscina | undefined;
-
-function readInThread(files: LocalFile[]): Promise<string> {
-    threads ??= createThreadPool('#built/measures/batch.js', 2);
-    return threads.run(files) as Promise<string>;
-}
+const threads = new ThreadPool<LocalFile[], string>('#built/measures/batch.js', { maxThreads: 2 });
 
 function* batchesOf(files: readonly IncomingFile[]): Generator<{ batch: IncomingFile[]; bytes: number }> {
     let [batch, bytes] = [[] as IncomingFile[], 0];
@@ -51,7 +45,7 @@ export function withMeasures<T>(
         const parsed: { paths: string[]; jsonPath: string }[] = [];
         const distinct = [...new Map(results.map((file) => [file.path, file])).values()];
         for (const { batch, bytes } of batchesOf(distinct)) {
-            const read = bytes < BYTES_WORTH_A_THREAD ? readBatch : readInThread;
+            const read = bytes < BYTES_WORTH_A_THREAD ? readBatch : (files: LocalFile[]) => threads.run(files);
             const jsonPath = workspace.newPath();
             await writeFile(jsonPath, await read(batch.map(({ path, blob }) => ({ path, localPath: blob.localPath }))));
             parsed.push({ paths: batch.map(({ path }) => path), jsonPath });

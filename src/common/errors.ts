@@ -59,3 +59,13 @@ export function ifAbsent(error: unknown): undefined {
 export function errorMessage(error: unknown): string {
     return error instanceof Error ? error.message : String(error);
 }
+
+/** Goes by the message, which is all that an error keeps on its way out of a thread. */
+export function isOutOfFiles(error: unknown): boolean {
+    const text = error instanceof Error ? `${errorCode(error)} ${error.message}` : '';
+    return /^(\S+ )?(Worker initialization failure: )?E[MN]FILE\b/.test(text);
+}
+
+export function tooManyFiles(cause: unknown): Problem {
+    return new Problem('unavailable', 'The server has too many files open. Try again.', { cause });
+}

@@ -1,6 +1,6 @@
 import { Socket } from 'node:net';
 import pg from 'pg';
-import { errorCode } from '../common/errors.js';
+import { isOutOfFiles } from '../common/errors.js';
 
 // A database that freezes, or a network that swallows packets, closes no connection. A time limit on statements
 // would end long queries and waits for locks too. So when a statement goes unanswered, a new connection asks why.
@@ -62,7 +62,7 @@ async function probe(connection: pg.ClientConfig, silent: ReadonlyMap<Client, Ac
         return true;
     } catch (error) {
         // A refusal is an answer, and our own want of file descriptors says nothing of the database.
-        return error instanceof pg.DatabaseError || ['EMFILE', 'ENFILE'].includes(errorCode(error) ?? '');
+        return error instanceof pg.DatabaseError || isOutOfFiles(error);
     } finally {
         await asker.end();
         clearTimeout(timer);

@@ -1,6 +1,6 @@
 /** The entry point of each imaging thread. */
 import { closeSync, ftruncateSync, openSync, writeFileSync, writeSync } from 'node:fs';
-import { errorCode, isOutOfRoom, Problem } from '../common/errors.js';
+import { errorCode, isOutOfFiles, isOutOfRoom, Problem } from '../common/errors.js';
 import { giveWay } from '../common/give-way.js';
 import type { OpenedImage, Volume } from './image.js';
 import { withImage } from './open-image.js';
@@ -88,6 +88,8 @@ export default async function runTask<Name extends TaskName>(request: TaskReques
     try {
         return { result: await HANDLERS[request.name](request.input) };
     } catch (error) {
+        // Throwing ends this thread. Node would never load a reader again that has just failed to.
+        if (isOutOfFiles(error)) throw error;
         const { kind, message } = problemOf(error);
         return { problem: { kind, message, trace: traceOf(error) } };
     }

@@ -4,7 +4,7 @@ import { rm } from 'node:fs/promises';
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import pLimit from 'p-limit';
-import { errorCode, Problem } from '../common/errors.js';
+import { errorCode, isOutOfFiles, Problem, tooManyFiles } from '../common/errors.js';
 import type { BrainBrowserHeader, Description } from './description.js';
 import type { DumpRow } from './dicom/dump.js';
 import type { ImageOutput, ImageSource, InstanceReading, TaskName, TaskReply, TaskRequest, Tasks } from './tasks.js';
@@ -24,13 +24,13 @@ export interface WorkerLimits {
 
 const DEFAULT_LIMITS: WorkerLimits = { headerSeconds: 120, renderSeconds: 600, heapMegabytes: 1024 };
 /** Room for the private headers of a Siemens slice. */
-const GLANCE = { reads: 32, bytes: 256 * 1024, elements: 2048 };
+const GLANCE = { reads: 32, bytes: 256 * 1024, elements: 2048, standardBytes: 16 * 1024 };
 /** At least two, so that one long task never holds up all others. */
 const THREADS_OF_A_LANE = Math.max(2, Math.min(4, availableParallelism()));
 
 /** A share of the threads, with its own queue and time limit. */
 class Lane {
-    /** Tasks wait here, since Piscina would count waiting as running, and strand its queue when a thread is ended. */
+    /** Tasks wait here, so that waiting does not count against their time. */
     private readonly whenThreadIsFree = pLimit(THREADS_OF_A_LANE);
 
     constructor(
@@ -60,6 +60,8 @@ class Lane {
 
     private problemOf(cause: unknown, stuck: boolean): Problem {
         if (this.threads.isClosed) return new Problem('unavailable', 'The server is stopping.');
+        if (cause instanceof Problem) return cause;
+        if (isOutOfFiles(cause)) return tooManyFiles(cause);
         if (stuck) return new Problem('unprocessable', `The image was not read within the limit of ${this.seconds} s.`);
         if (errorCode(cause) === 'ERR_WORKER_OUT_OF_MEMORY') {
             return new Problem('unprocessable', 'The image needs more memory than a reader may use.');

@@ -1,8 +1,7 @@
 import pLimit from 'p-limit';
-import type { Piscina } from 'piscina';
 import { errorCode, Problem, type ProblemKind } from '../common/errors.js';
 import { processSeconds } from '../common/processor-time.js';
-import { createThreadPool } from '../common/thread-pool.js';
+import { ThreadPool } from '../common/thread-pool.js';
 import type { FormParts } from './definition.js';
 import type { LinstFiles } from './linst.js';
 
@@ -34,25 +33,27 @@ export function tooComplex(): Problem {
     );
 }
 
-let pool: Piscina | undefined;
+const pool = new ThreadPool<UploadTask, UploadReply>('#built/instruments/upload-thread.js', {
+    maxThreads: 1,
+    resourceLimits: { maxOldGenerationSizeMb: HEAP_MEGABYTES },
+});
 /** Uploads wait here, so that waiting does not count against their time. */
 const inTurn = pLimit(1);
 
 /** Reads and checks an upload off the event loop. Gives the JSON of a valid form that is quick to compile. */
 export function readFormUpload(task: UploadTask): Promise<string> {
     return inTurn(async () => {
-        pool ??= createThreadPool('#built/instruments/upload-thread.js', 1, HEAP_MEGABYTES);
         const [trial, start] = [new AbortController(), processSeconds()];
         const { signal } = trial;
         const watch = setInterval(() => {
             if (processSeconds() - start > MAX_TRIAL_SECONDS) trial.abort();
         }, WATCH_MILLISECONDS);
-        const reply = (await pool
-            .run(task, { signal })
+        const reply = await pool
+            .run(task, signal)
             .catch((error: unknown) => {
                 throw signal.aborted || errorCode(error) === 'ERR_WORKER_OUT_OF_MEMORY' ? tooComplex() : error;
             })
-            .finally(() => clearInterval(watch))) as UploadReply;
+            .finally(() => clearInterval(watch));
         if ('definition' in reply) return reply.definition;
         throw new Problem(reply.kind, reply.message);
     });

@@ -3,7 +3,7 @@ import fs, { type Stats } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { Readable } from 'node:stream';
 import { LRUCache } from 'lru-cache';
-import { errorCode, Problem } from '../common/errors.js';
+import { errorCode, isOutOfFiles, Problem, tooManyFiles } from '../common/errors.js';
 import { damage, rangeWithin, refuseAltered, requireLength } from './checks.js';
 import { CHUNK_BYTES, readChunks } from './disk.js';
 import { closeAtOnce, openFile, readInto, statFile } from './open-files.js';
@@ -117,9 +117,7 @@ export function requireIntact(blob: BlobIdentity, stats: Stats): void {
 
 export function explainReadError(blob: BlobIdentity, error: unknown): never {
     if (error instanceof Problem) throw error;
+    if (isOutOfFiles(error)) throw tooManyFiles(error);
     const code = errorCode(error);
-    if (code === 'EMFILE' || code === 'ENFILE') {
-        throw new Problem('unavailable', 'The server has too many files open. Try again.', { cause: error });
-    }
     throw damage(blob, code === 'ENOENT' ? 'is missing' : `cannot be read (${code ?? 'it ends early'})`, error);
 }

@@ -30,6 +30,17 @@ function workersWith(limits: Partial<WorkerLimits>): ImagingWorkers {
     return workers;
 }
 
+/** What a script prints in a process of its own, which can use up its file descriptors. */
+function withFewFiles(body: string): string {
+    const built = pathToFileURL(createRequire(import.meta.url).resolve('#built/imaging/workers.js'));
+    const script = `function holdAllFiles(held = []) {
+        try { for (;;) held.push(fs.openSync('/dev/null')); } catch { return held; }
+    }
+    import(${JSON.stringify(built)}).then(async ({ ImagingWorkers }) => { ${body} });`;
+    const command = ['-c', 'ulimit -n 256 && exec "$@"', 'sh', process.execPath, '-e', script];
+    return execFileSync('sh', command, { encoding: 'utf8', timeout: 40_000 });
+}
+
 describe('the imaging workers', () => {
     it('report a refusal as a Problem of its kind, and leave no output', async () => {
         const outputPath = images.newPath();
@@ -83,6 +94,18 @@ describe('the imaging workers', () => {
         expect(answers.map(({ format }) => format)).toEqual(['nifti', 'nifti', 'nifti']);
     });
 
+    it.each([0, 5])('say so at once when only %i more files may be opened, and then go on', (spare) => {
+        const printed = withFewFiles(`
+            const [workers, paths] = [new ImagingWorkers(), [${JSON.stringify(save(image()))}]];
+            const held = holdAllFiles();
+            held.splice(0, ${spare}).forEach((fd) => fs.closeSync(fd));
+            const refusal = await workers.readDicomInstances(paths).catch(({ kind }) => kind);
+            held.forEach((fd) => fs.closeSync(fd));
+            const [{ instance }] = await workers.readDicomInstances(paths);
+            console.log(refusal, instance.frameCount);`);
+        expect(printed).toBe('unavailable 1\n');
+    });
+
     it('can read the images on which a thread rehearses', () => {
         const built = pathToFileURL(createRequire(import.meta.url).resolve('#built/imaging/worker-thread.js'));
         const task = { name: 'prepare', input: mkdtempSync(images.newPath()) };
@@ -119,18 +142,23 @@ describe('a glance at a header', () => {
         expect(await workers.glanceAtInstance(hard)).toBeUndefined();
     });
 
+    it('leaves to a thread a long text, but not a long private value', async () => {
+        const workers = workersWith({});
+        const text = save(image({ StudyDescription: 'é'.repeat(20_000) }));
+        const vendors = save(image({ '00291020': { vr: 'OB', value: Buffer.alloc(100_000) } }));
+        expect(await workers.glanceAtInstance(text)).toBeUndefined();
+        expect(await workers.glanceAtInstance(vendors)).toMatchObject({ instance: { frameCount: 1 } });
+    });
+
     it('leaves every file to a thread once its reader has failed to load', () => {
-        const built = pathToFileURL(createRequire(import.meta.url).resolve('#built/imaging/workers.js'));
-        const script = `import(${JSON.stringify(built)}).then(async ({ ImagingWorkers }) => {
-            const [workers, path, held] = [new ImagingWorkers(), ${JSON.stringify(save(image()))}, []];
-            try { for (;;) held.push(fs.openSync(path)); } catch {}
+        const printed = withFewFiles(`
+            const [workers, path] = [new ImagingWorkers(), ${JSON.stringify(save(image()))}];
+            const held = holdAllFiles();
             const glances = [await workers.glanceAtInstance(path)];
             held.forEach((fd) => fs.closeSync(fd));
             glances.push(await workers.glanceAtInstance(path));
             const [{ instance }] = await workers.readDicomInstances([path]);
-            console.log(JSON.stringify([...glances, instance.frameCount]));
-        });`;
-        const withFewFiles = ['-c', 'ulimit -n 256 && exec "$@"', 'sh', process.execPath, '-e', script];
-        expect(execFileSync('sh', withFewFiles, { encoding: 'utf8', timeout: 40_000 })).toBe('[null,null,1]\n');
+            console.log(JSON.stringify([...glances, instance.frameCount]));`);
+        expect(printed).toBe('[null,null,1]\n');
     });
 });

@@ -1,5 +1,5 @@
 import type { ErrorRequestHandler, Request, RequestHandler, Response } from 'express';
-import { errorCode, isOutOfRoom, Problem, STATUS_OF_PROBLEM } from '../../common/errors.js';
+import { errorCode, isOutOfFiles, isOutOfRoom, Problem, STATUS_OF_PROBLEM, tooManyFiles } from '../../common/errors.js';
 import { type Log, loggable } from '../../common/log.js';
 import { requestIdOf, routeOf } from './request-names.js';
 
@@ -30,6 +30,7 @@ function failureOf(error: unknown): Failure {
     }
     if (error instanceof URIError)
         return { status: 400, message: 'The path holds a % that is no escape. Send it as %25.' };
+    if (isOutOfFiles(error)) return failureOf(tooManyFiles(error));
     if (isOutOfRoom(error)) return { status: 507, message: 'The disk is full.' };
     return { status: 500, message: 'The server failed. Its log has the cause.' };
 }

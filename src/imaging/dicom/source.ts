@@ -14,6 +14,8 @@ export interface ByteSource {
     reaches(end: number): boolean | Promise<boolean>;
     /** Told of each element or item that is parsed. */
     noteElement?(): void;
+    /** Told of each value that is kept, and may so be decoded. */
+    noteValue?(tag: number, length: number): void;
     close(): void;
 }
 
@@ -62,6 +64,8 @@ export interface Ration {
     reads: number;
     bytes: number;
     elements: number;
+    /** In values that are not private, together. Text in some character sets is slow to decode. */
+    standardBytes: number;
 }
 
 export class OverRation extends Error {}
@@ -82,6 +86,11 @@ export class RationedSource extends FileSource {
 
     noteElement(): void {
         if (--this.left.elements < 0) throw new OverRation();
+    }
+
+    noteValue(tag: number, length: number): void {
+        const isPrivate = (tag & 0x10000) !== 0;
+        if (!isPrivate && (this.left.standardBytes -= length) < 0) throw new OverRation();
     }
 }
 

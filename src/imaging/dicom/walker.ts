@@ -204,6 +204,7 @@ export class Walker {
     }
 
     private takeValue({ tag, vr, length, untyped }: ElementHeader, encoding: Encoding): Element {
+        this.source.noteValue?.(tag, length);
         const offset = this.position - this.windowStart;
         this.position += length;
         return { tag, vr, bigEndian: encoding.bigEndian && !untyped, length, window: this.window, offset };
