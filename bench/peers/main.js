@@ -91,9 +91,9 @@ try {
     const [node, orthanc] = await Promise.all([servers.fornix.peakMegabytes(), servers.orthanc.peakMegabytes()]);
     console.log(`Peak memory: Node ${node} MB (target 400), PostgreSQL ${postgresPeak()} MB, Orthanc ${orthanc} MB`);
     if (fairness) {
-        const times = fairness.flat().sort((a, b) => a - b);
-        const slow = rounded(times[Math.ceil(times.length * 0.99) - 1] * 1000);
-        console.log(`Fairness: 99% of ${times.length} small requests took at most ${slow} ms (target 100)`);
+        const slow = (times) => rounded(times.toSorted((a, b) => a - b)[Math.ceil(times.length * 0.99) - 1] * 1000);
+        const [all, byRound] = [fairness.flat(), fairness.map(slow).join(' ')];
+        console.log(`Fairness: 99% of ${all.length} took at most ${slow(all)} ms (target 100); by round ${byRound}`);
     }
     const starts = [];
     while (starts.length < 3) {
