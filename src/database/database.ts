@@ -44,6 +44,11 @@ export interface QueryOptions {
      * from one execution, which starts after all of them have asked. Nobody may change those rows.
      */
     isShared?: boolean;
+    /**
+     * For a read by keys that is slow to plan, and has the same plan for all values. PostgreSQL would plan it six times
+     * on every connection. Outside a transaction it has a few connections of its own, which plan it once.
+     */
+    isLookup?: boolean;
 }
 
 export interface Queryable {
@@ -144,18 +149,20 @@ async function control(client: pg.PoolClient, command: 'BEGIN' | 'COMMIT'): Prom
     if (result.command !== command) throw new Error('A transaction went on after a failed statement.');
 }
 
-function openPool(connection: pg.ClientConfig, limits: pg.PoolConfig): pg.Pool {
-    const options = SESSION_SETTINGS.map((setting) => `-c ${setting}`).join(' ');
+function openPool(connection: pg.ClientConfig, limits: pg.PoolConfig, ...settings: string[]): pg.Pool {
+    const options = [...SESSION_SETTINGS, ...settings].map((setting) => `-c ${setting}`).join(' ');
     return createPool(connection, { ...KEEPING, ...limits, types, application_name: 'fornix', options });
 }
 
 export class Database implements Queryable {
     readonly pool: pg.Pool;
     readonly timedPool: pg.Pool;
+    readonly lookupPool: pg.Pool;
     private readonly sharedReads = new SharedCalls<unknown[]>();
 
     constructor(connection: pg.ClientConfig) {
-        this.pool = openPool(connection, { max: 16 });
+        this.pool = openPool(connection, { max: 12 });
+        this.lookupPool = openPool(connection, { max: 4 }, 'plan_cache_mode=force_generic_plan');
         this.timedPool = openPool(connection, { max: 6, statement_timeout: MAX_LISTING_SECONDS * 1000 });
     }
 
@@ -165,8 +172,13 @@ export class Database implements Queryable {
         return this.sharedReads.run(key, () => this.queryAlone({ text, values }, options)) as Promise<Row[]>;
     }
 
+    private poolFor(options?: QueryOptions): pg.Pool {
+        if (options?.isTimed) return this.timedPool;
+        return options?.isLookup ? this.lookupPool : this.pool;
+    }
+
     private async queryAlone<Row>(statement: Statement, options?: QueryOptions): Promise<Row[]> {
-        const client = await this.connect(options?.isTimed ? this.timedPool : this.pool);
+        const client = await this.connect(this.poolFor(options));
         let isSpent = options?.isTimed === true && !options.adHoc && hasTooManyPlans(client, statement);
         try {
             return await runStatement<Row>(client, statement, options);
@@ -209,7 +221,7 @@ export class Database implements Queryable {
     }
 
     async close(): Promise<void> {
-        await Promise.all([this.pool.end(), this.timedPool.end()]);
+        await Promise.all([this.pool.end(), this.timedPool.end(), this.lookupPool.end()]);
     }
 
     private async attempt<T>(work: (tx: Transaction) => Promise<T>, amends: Amend[]): Promise<T> {

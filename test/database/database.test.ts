@@ -44,3 +44,12 @@ it('keeps few plans, however many statements requests shape', async () => {
     }
     expect(Math.max(...counts)).toBe(32);
 });
+
+it('plans a lookup once on a connection, and not for each of its first values', async () => {
+    const { db } = fornix.archive;
+    const ask = (name) => sql`
+        SELECT generic_plans AS generic, custom_plans AS custom FROM pg_prepared_statements
+        WHERE statement LIKE '%AS generic%' AND name <> ${name}`;
+    await db.query(ask('first'), { isLookup: true });
+    expect(await db.query(ask('second'), { isLookup: true })).toEqual([{ generic: 2, custom: 0 }]);
+});

@@ -92,7 +92,8 @@ describe('metrics', () => {
         const values = await samples();
         expect(values).toMatchObject({
             fornix_database_up: 0,
-            fornix_database_connections_limit: 16,
+            fornix_database_connections_limit: 12,
+            fornix_lookup_connections_limit: 4,
             fornix_listing_connections_limit: 6,
         });
         expect(values).not.toHaveProperty(['fornix_jobs{state="due"}']);

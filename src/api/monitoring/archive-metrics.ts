@@ -12,6 +12,7 @@ export async function measureArchive({ db }: Archive): Promise<Registry> {
 
     for (const [name, users, pool] of [
         ['database', 'requests', db.pool],
+        ['lookup', 'following paths', db.lookupPool],
         ['listing', 'listings and searches', db.timedPool],
     ] as const) {
         const connections = gauge(`${name}_connections`, `Connections of this server's pool for ${users}.`, 'state');

@@ -49,10 +49,13 @@ async function findFilesAt(
     paths: string[],
 ): Promise<Found | undefined> {
     const { steps, records, level, key } = selectPath(actor, address.record);
-    const [row] = await db.query<PathRow & FilesRow & { resource: Omit<Resource, 'owner'> }>(sql`
+    const statement = sql`
         WITH ${steps}
         SELECT ${records} AS records, to_json(r) AS resource, ${filesColumns(sql`r.id`, paths)}
-        FROM (${selectNamedResource(level, key, address.resource, address.side)}) AS r`);
+        FROM (${selectNamedResource(level, key, address.resource, address.side)}) AS r`;
+    const [row] = await db.query<PathRow & FilesRow & { resource: Omit<Resource, 'owner'> }>(statement, {
+        isLookup: true,
+    });
     if (!row?.files) return undefined;
     const resource = { ...row.resource, owner: locationOf(address.record, row, 'read').record };
     return { resource, snapshot: row.snapshot, files: row.files };
