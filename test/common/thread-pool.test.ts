@@ -1,22 +1,50 @@
+import { existsSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
-import { createThreadPool } from '../../src/common/thread-pool.js';
+import { ThreadPool } from '../../src/common/thread-pool.js';
 import { temporaryFolder } from '../support/folders.js';
 
+const SOON = { timeout: 30_000 };
+
+/** A pool of one thread, whose module can refer to the path of a file as `mark`. */
+async function poolOf(source: string) {
+    const folder = await temporaryFolder();
+    const [entry, mark] = [join(folder, 'thread.mjs'), join(folder, 'mark')];
+    const opening = `import fs from 'node:fs'; import { threadId } from 'node:worker_threads';`;
+    await writeFile(entry, `${opening} const mark = ${JSON.stringify(mark)}; ${source}`);
+    const pool = new ThreadPool(entry, { maxThreads: 1 });
+    onTestFinished(() => pool.close());
+    return { pool, mark };
+}
+
 it('outlives a thread that fails between tasks, and starts another', async () => {
-    const entry = join(await temporaryFolder(), 'thread.mjs');
-    const source = `
-        import { threadId } from 'node:worker_threads';
+    const { pool, mark } = await poolOf(`
+        process.on('exit', () => fs.writeFileSync(mark, ''));
         export default function (fails) {
             if (fails) setTimeout(() => { throw new Error('late'); }, 20);
             return threadId;
-        }`;
-    await writeFile(entry, source);
-    const pool = createThreadPool(entry, 1);
-    onTestFinished(() => pool.destroy());
-
+        }`);
     const first = await pool.run(true);
-    await expect.poll(() => pool.threads.length, { timeout: 30_000 }).toBe(0);
+    await expect.poll(() => existsSync(mark), SOON).toBe(true);
+    // The mark comes just before the end, so one task may still go down with the thread.
+    expect(await pool.run(false).catch(() => pool.run(false))).toBeGreaterThan(first);
+});
+
+it('fails the task of a thread that cannot start, and serves the one behind it', async () => {
+    const { pool } = await poolOf(`
+        if (!fs.existsSync(mark)) { fs.writeFileSync(mark, ''); throw new Error('early'); }
+        export default (text) => text;`);
+    expect(await Promise.allSettled([pool.run('a'), pool.run('b')])).toMatchObject([
+        { reason: { kind: 'unavailable' } },
+        { value: 'b' },
+    ]);
+});
+
+it('keeps a thread until one of its tasks throws', async () => {
+    const { pool } = await poolOf(`export default (fails) => (fails ? Promise.reject(new Error('no')) : threadId);`);
+    const first = await pool.run(false);
+    expect(await pool.run(false)).toBe(first);
+    await expect(pool.run(true)).rejects.toThrow('no');
     expect(await pool.run(false)).toBeGreaterThan(first);
 });
