@@ -7,7 +7,7 @@ import { errorCode, Problem } from '../common/errors.js';
 import { MAX_LISTING_SECONDS } from '../common/limits.js';
 import { SharedCalls } from '../common/shared-calls.js';
 import { TaskGroup } from '../common/task-group.js';
-import { createPool } from './pool.js';
+import { createPools } from './pool.js';
 
 export const UNIQUE_VIOLATION = '23505';
 export const DEADLOCK = '40P01';
@@ -149,9 +149,9 @@ async function control(client: pg.PoolClient, command: 'BEGIN' | 'COMMIT'): Prom
     if (result.command !== command) throw new Error('A transaction went on after a failed statement.');
 }
 
-function openPool(connection: pg.ClientConfig, limits: pg.PoolConfig, ...settings: string[]): pg.Pool {
+function poolSettings(limits: pg.PoolConfig, ...settings: string[]): pg.PoolConfig {
     const options = [...SESSION_SETTINGS, ...settings].map((setting) => `-c ${setting}`).join(' ');
-    return createPool(connection, { ...KEEPING, ...limits, types, application_name: 'fornix', options });
+    return { ...KEEPING, ...limits, types, application_name: 'fornix', options };
 }
 
 export class Database implements Queryable {
@@ -161,9 +161,12 @@ export class Database implements Queryable {
     private readonly sharedReads = new SharedCalls<unknown[]>();
 
     constructor(connection: pg.ClientConfig) {
-        this.pool = openPool(connection, { max: 12 });
-        this.lookupPool = openPool(connection, { max: 4 }, 'plan_cache_mode=force_generic_plan');
-        this.timedPool = openPool(connection, { max: 6, statement_timeout: MAX_LISTING_SECONDS * 1000 });
+        const { main, timed, lookup } = createPools(connection, {
+            main: poolSettings({ max: 12 }),
+            timed: poolSettings({ max: 6, statement_timeout: MAX_LISTING_SECONDS * 1000 }),
+            lookup: poolSettings({ max: 4 }, 'plan_cache_mode=force_generic_plan'),
+        });
+        [this.pool, this.timedPool, this.lookupPool] = [main, timed, lookup];
     }
 
     query<Row = never>({ text, values }: Sql, options?: QueryOptions): Promise<Row[]> {

@@ -45,7 +45,11 @@ function cut(client: Client): void {
 }
 
 /** Cuts those of the silent connections that will never be answered. False if the database itself is silent. */
-async function probe(connection: pg.ClientConfig, silent: ReadonlyMap<Client, Activity>): Promise<boolean> {
+async function probe(
+    connection: pg.ClientConfig,
+    silent: ReadonlyMap<Client, Activity>,
+    cutIdle: () => void,
+): Promise<boolean> {
     const asker = new pg.Client(connection).on('error', () => undefined) as Client;
     const timer = setTimeout(() => cut(asker), PROBE_MILLISECONDS);
     try {
@@ -57,8 +61,10 @@ async function probe(connection: pg.ClientConfig, silent: ReadonlyMap<Client, Ac
         const lost = [...silent].flatMap(([client, { traffic }]) =>
             answer.working.includes(client.processID) || trafficOf(client) !== traffic ? [] : client,
         );
+        if (lost.length === 0) return true;
         lost.forEach(cut);
-        if (lost.length > 0) await asker.query(TERMINATE, [lost.map(({ processID }) => processID), SILENCE_SECONDS]);
+        cutIdle();
+        await asker.query(TERMINATE, [lost.map(({ processID }) => processID), SILENCE_SECONDS]);
         return true;
     } catch (error) {
         // A refusal is an answer, and our own want of file descriptors says nothing of the database.
@@ -69,13 +75,19 @@ async function probe(connection: pg.ClientConfig, silent: ReadonlyMap<Client, Ac
     }
 }
 
-function watch(pool: pg.Pool, connection: pg.ClientConfig): void {
+function watch(pools: readonly pg.Pool[], connection: pg.ClientConfig): void {
     const clients = new Map<Client, Activity>();
-    pool.on('connect', (connected) => {
-        const client = connected as pg.ClientBase as Client;
-        clients.set(client, { traffic: NaN, quietSince: 0 });
-        client.once('end', () => clients.delete(client));
-    });
+    const lent = new WeakSet<pg.ClientBase>();
+    for (const pool of pools) {
+        pool.on('acquire', (client) => lent.add(client)).on('release', (_error, client) => lent.delete(client));
+        pool.on('connect', (connected) => {
+            const client = connected as pg.ClientBase as Client;
+            clients.set(client, { traffic: NaN, quietSince: 0 });
+            client.once('end', () => clients.delete(client));
+        });
+    }
+    // Where one is lost, idle connections go too, or each might cost a later request the same wait.
+    const cutIdle = (): void => [...clients.keys()].filter((client) => !lent.has(client)).forEach(cut);
 
     async function check(): Promise<void> {
         const now = performance.now();
@@ -86,20 +98,36 @@ function watch(pool: pg.Pool, connection: pg.ClientConfig): void {
             else if (now - last.quietSince >= SILENCE_SECONDS * 1000) silent.set(client, last);
         }
         if (silent.size > 0) {
-            // Idle connections go too, or each would cost a later request the same wait.
-            if (!(await probe(connection, silent))) [...clients.keys()].forEach(cut);
+            if (!(await probe(connection, silent, cutIdle))) [...clients.keys()].forEach(cut);
             for (const activity of silent.values()) activity.quietSince = performance.now();
         }
-        if (!pool.ended) setTimeout(() => void check(), CHECK_MILLISECONDS).unref();
+        if (pools.some(({ ended }) => !ended)) setTimeout(() => void check(), CHECK_MILLISECONDS).unref();
     }
     void check();
 }
 
-/** A pool whose statements fail, within a bounded time, once the database no longer works on them. */
-export function createPool(connection: pg.ClientConfig, settings: pg.PoolConfig): pg.Pool {
+function openPool(connection: pg.ClientConfig, settings: pg.PoolConfig): pg.Pool {
     const pool = new pg.Pool({ ...connection, connectionTimeoutMillis: CONNECT_MILLISECONDS, ...settings });
     // Without listeners a dropped connection would end the process. Its next query reports the loss.
-    pool.on('error', () => undefined).on('connect', (client) => client.on('error', () => undefined));
-    watch(pool, connection);
-    return pool;
+    return pool.on('error', () => undefined).on('connect', (client) => client.on('error', () => undefined));
+}
+
+/** Pools whose statements fail, within a bounded time, once the database no longer works on them. */
+export function createPools<Name extends string>(
+    connection: pg.ClientConfig,
+    settings: Record<Name, pg.PoolConfig>,
+): Record<Name, pg.Pool> {
+    const pools = Object.entries<pg.PoolConfig>(settings).map(
+        ([name, own]) => [name, openPool(connection, own)] as const,
+    );
+    // One watch for all, so that what is learnt of one pool's connections spares the others the same wait.
+    watch(
+        pools.map(([, pool]) => pool),
+        connection,
+    );
+    return Object.fromEntries(pools) as Record<Name, pg.Pool>;
+}
+
+export function createPool(connection: pg.ClientConfig, settings: pg.PoolConfig): pg.Pool {
+    return createPools(connection, { only: settings }).only;
 }
