@@ -1,4 +1,3 @@
-import { existsSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
@@ -15,24 +14,29 @@ async function poolOf(source: string) {
     await writeFile(entry, `${opening} const mark = ${JSON.stringify(mark)}; ${source}`);
     const pool = new ThreadPool(entry, { maxThreads: 1 });
     onTestFinished(() => pool.close());
-    return { pool, mark };
+    return pool;
 }
 
 it('outlives a thread that fails between tasks, and starts another', async () => {
-    const { pool, mark } = await poolOf(`
-        process.on('exit', () => fs.writeFileSync(mark, ''));
+    const ended = [];
+    const noteEnd = (worker) => {
+        const { threadId } = worker;
+        worker.once('exit', () => ended.push(threadId));
+    };
+    process.on('worker', noteEnd);
+    onTestFinished(() => void process.off('worker', noteEnd));
+    const pool = await poolOf(`
         export default function (fails) {
             if (fails) setTimeout(() => { throw new Error('late'); }, 20);
             return threadId;
         }`);
     const first = await pool.run(true);
-    await expect.poll(() => existsSync(mark), SOON).toBe(true);
-    // The mark comes just before the end, so one task may still go down with the thread.
-    expect(await pool.run(false).catch(() => pool.run(false))).toBeGreaterThan(first);
+    await expect.poll(() => ended, SOON).toContain(first);
+    expect(await pool.run(false)).toBeGreaterThan(first);
 });
 
 it('fails the task of a thread that cannot start, and serves the one behind it', async () => {
-    const { pool } = await poolOf(`
+    const pool = await poolOf(`
         if (!fs.existsSync(mark)) { fs.writeFileSync(mark, ''); throw new Error('early'); }
         export default (text) => text;`);
     expect(await Promise.allSettled([pool.run('a'), pool.run('b')])).toMatchObject([
@@ -42,7 +46,7 @@ it('fails the task of a thread that cannot start, and serves the one behind it',
 });
 
 it('keeps a thread until one of its tasks throws', async () => {
-    const { pool } = await poolOf(`export default (fails) => (fails ? Promise.reject(new Error('no')) : threadId);`);
+    const pool = await poolOf(`export default (fails) => (fails ? Promise.reject(new Error('no')) : threadId);`);
     const first = await pool.run(false);
     expect(await pool.run(false)).toBe(first);
     await expect(pool.run(true)).rejects.toThrow('no');
