@@ -93,7 +93,9 @@ try {
     if (fairness) {
         const slow = (times) => rounded(times.toSorted((a, b) => a - b)[Math.ceil(times.length * 0.99) - 1] * 1000);
         const [all, byRound] = [fairness.flat(), fairness.map(slow).join(' ')];
-        console.log(`Fairness: 99% of ${all.length} took at most ${slow(all)} ms (target 100); by round ${byRound}`);
+        console.log(
+            `Fairness: 99% of ${all.length} small requests took at most ${slow(all)} ms (target 100); by round ${byRound}`,
+        );
     }
     const starts = [];
     while (starts.length < 3) {

@@ -60,10 +60,10 @@ export function errorMessage(error: unknown): string {
     return error instanceof Error ? error.message : String(error);
 }
 
-/** Goes by the message, which is all that an error keeps on its way out of a thread. */
 export function isOutOfFiles(error: unknown): boolean {
-    const text = error instanceof Error ? `${errorCode(error)} ${error.message}` : '';
-    return /^(\S+ )?(Worker initialization failure: )?E[MN]FILE\b/.test(text);
+    if (['EMFILE', 'ENFILE'].includes(errorCode(error) ?? '')) return true;
+    // An error loses its code on the way out of a thread, and keeps only its message.
+    return error instanceof Error && /^(Worker initialization failure: )?E[MN]FILE\b/.test(error.message);
 }
 
 export function tooManyFiles(cause: unknown): Problem {

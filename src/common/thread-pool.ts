@@ -12,7 +12,7 @@ export interface ThreadOptions {
 
 /**
  * Threads that start when needed and end when idle. They keep no process alive, so the pool needs no closing.
- * Each has a Piscina to itself, as that leaves a task waiting for good when the thread meant for it fails to start.
+ * Each has a Piscina to itself: one with several threads would not tell whose task a failed start has left waiting.
  */
 export class ThreadPool<Task, Result> {
     private readonly whenThreadIsFree: LimitFunction;

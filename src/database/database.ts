@@ -7,7 +7,7 @@ import { errorCode, Problem } from '../common/errors.js';
 import { MAX_LISTING_SECONDS } from '../common/limits.js';
 import { SharedCalls } from '../common/shared-calls.js';
 import { TaskGroup } from '../common/task-group.js';
-import { createPools } from './pool.js';
+import { openPool, watchPools } from './pool.js';
 
 export const UNIQUE_VIOLATION = '23505';
 export const DEADLOCK = '40P01';
@@ -161,12 +161,10 @@ export class Database implements Queryable {
     private readonly sharedReads = new SharedCalls<unknown[]>();
 
     constructor(connection: pg.ClientConfig) {
-        const { main, timed, lookup } = createPools(connection, {
-            main: poolSettings({ max: 12 }),
-            timed: poolSettings({ max: 6, statement_timeout: MAX_LISTING_SECONDS * 1000 }),
-            lookup: poolSettings({ max: 4 }, 'plan_cache_mode=force_generic_plan'),
-        });
-        [this.pool, this.timedPool, this.lookupPool] = [main, timed, lookup];
+        this.pool = openPool(connection, poolSettings({ max: 12 }));
+        this.timedPool = openPool(connection, poolSettings({ max: 6, statement_timeout: MAX_LISTING_SECONDS * 1000 }));
+        this.lookupPool = openPool(connection, poolSettings({ max: 4 }, 'plan_cache_mode=force_generic_plan'));
+        watchPools([this.pool, this.timedPool, this.lookupPool], connection);
     }
 
     query<Row = never>({ text, values }: Sql, options?: QueryOptions): Promise<Row[]> {

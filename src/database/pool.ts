@@ -75,7 +75,8 @@ async function probe(
     }
 }
 
-function watch(pools: readonly pg.Pool[], connection: pg.ClientConfig): void {
+/** Pools are watched together, so that what is learnt of one's connections spares the others the same wait. */
+export function watchPools(pools: readonly pg.Pool[], connection: pg.ClientConfig): void {
     const clients = new Map<Client, Activity>();
     const lent = new WeakSet<pg.ClientBase>();
     for (const pool of pools) {
@@ -106,28 +107,16 @@ function watch(pools: readonly pg.Pool[], connection: pg.ClientConfig): void {
     void check();
 }
 
-function openPool(connection: pg.ClientConfig, settings: pg.PoolConfig): pg.Pool {
+/** Its statements may wait for good, unless it is given to `watchPools`. */
+export function openPool(connection: pg.ClientConfig, settings: pg.PoolConfig): pg.Pool {
     const pool = new pg.Pool({ ...connection, connectionTimeoutMillis: CONNECT_MILLISECONDS, ...settings });
     // Without listeners a dropped connection would end the process. Its next query reports the loss.
     return pool.on('error', () => undefined).on('connect', (client) => client.on('error', () => undefined));
 }
 
-/** Pools whose statements fail, within a bounded time, once the database no longer works on them. */
-export function createPools<Name extends string>(
-    connection: pg.ClientConfig,
-    settings: Record<Name, pg.PoolConfig>,
-): Record<Name, pg.Pool> {
-    const pools = Object.entries<pg.PoolConfig>(settings).map(
-        ([name, own]) => [name, openPool(connection, own)] as const,
-    );
-    // One watch for all, so that what is learnt of one pool's connections spares the others the same wait.
-    watch(
-        pools.map(([, pool]) => pool),
-        connection,
-    );
-    return Object.fromEntries(pools) as Record<Name, pg.Pool>;
-}
-
+/** A pool whose statements fail, within a bounded time, once the database no longer works on them. */
 export function createPool(connection: pg.ClientConfig, settings: pg.PoolConfig): pg.Pool {
-    return createPools(connection, { only: settings }).only;
+    const pool = openPool(connection, settings);
+    watchPools([pool], connection);
+    return pool;
 }

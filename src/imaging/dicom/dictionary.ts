@@ -40,7 +40,7 @@ for (const [label, entry] of Object.entries(elements)) {
     if (!digits.includes('x')) register(parseInt(digits, 16), entry);
 }
 
-function isPrivate(tag: number): boolean {
+export function isPrivate(tag: number): boolean {
     return (tag & 0x10000) !== 0;
 }
 

@@ -4,6 +4,7 @@ import { createGunzip, createInflateRaw } from 'node:zlib';
 import { errorCode } from '../../common/errors.js';
 import { MAX_DECODED_IMAGE_BYTES } from '../../common/limits.js';
 import type { ReusedMemory } from '../reused-memory.js';
+import { isPrivate } from './dictionary.js';
 import { damaged, unreadable } from './faults.js';
 
 /** The bytes of a data set, by offset. */
@@ -89,8 +90,7 @@ export class RationedSource extends FileSource {
     }
 
     noteValue(tag: number, length: number): void {
-        const isPrivate = (tag & 0x10000) !== 0;
-        if (!isPrivate && (this.left.standardBytes -= length) < 0) throw new OverRation();
+        if (!isPrivate(tag) && (this.left.standardBytes -= length) < 0) throw new OverRation();
     }
 }
 
