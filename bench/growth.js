@@ -107,8 +107,8 @@ const ROWS = {
         prepare: dicomSearch((label) => `/studies?PatientName=*${label.slice(1)}*`, 1),
         isSlow: true,
     },
-    'Table: by visit': { prepare: tablePage('sort=visit'), isSlow: true },
-    'Table: its total': { prepare: countSessions, isSlow: true },
+    'Table: by visit': { prepare: tablePage('sort=visit'), maxSeconds: 0.1, isSlow: true },
+    'Table: its total': { prepare: countSessions, maxSeconds: 0.1, isSlow: true },
     'A listing of 20,000 files': {
         prepare: listing(`/data/projects/Q/experiments/${seed.WIDE.label}/scans/1/files`, seed.WIDE.files),
         maxSeconds: 1,

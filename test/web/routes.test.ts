@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import fc from 'fast-check';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { shellWord } from '../../src/web/client/curl.js';
+import { putAtSite, siteReader } from '../study/support.js';
 import { useArchive } from '../support/archive.js';
 
 const fornix = useArchive();
@@ -70,6 +71,11 @@ describe('browsing', () => {
         ['sort=date&only=rows', ['a1', 'a2', 'b1']],
         ['sort=subject&order=desc', ['b1', 'a2', 'a1']],
         ['sort=visit&limit=2&offset=1', ['b1', 'a2']],
+        ['sort=visit&order=desc', ['a2', 'b1', 'a1']],
+        ['sort=modality', ['a2', 'a1', 'b1']],
+        ['search=FORNIX&sort=date&order=desc&limit=2', ['a2', 'a1']],
+        ['search=FORNIX&sort=date&offset=1', ['a2', 'b1']],
+        ['search=FORNIX&sort=subject&order=desc&limit=1', ['b1']],
     ])('finds sessions by %s', async (query, expected) => {
         expect(await labels(query)).toEqual(expected);
     });
@@ -110,6 +116,50 @@ describe('browsing', () => {
             { path: 'x.txt', byteCount: 3 },
         ]);
     });
+});
+
+it("counts and sorts just the sessions that a reader's sites and shares allow", async () => {
+    const { admin } = fornix;
+    for (const project of ['host', 'lender', 'strict', 'third'])
+        await admin.put(`/data/projects/${project}`).expect(200);
+    const local = await siteReader(fornix, 'host', 'North', 'NOR');
+    await admin.patch('/fornix/projects/strict/settings').send({ limitToSites: true }).expect(200);
+    const owner = await fornix.user('host', 'Owners');
+    await admin
+        .patch(`/fornix/users/${owner.login}`)
+        .send({ sites: ['North'] })
+        .expect(200);
+    for (const { login } of [local, owner])
+        await admin.put(`/data/projects/third/users/Collaborators/${login}`).expect(200);
+    // Each has a subject and a visit of its own label. Those that are not in the North are at the default site.
+    for (const [label, project, ...shares] of [
+        ['a_north', 'host'],
+        ['b', 'host'],
+        ['c', 'host', 'third'],
+        ['d', 'lender', 'host', 'third'],
+        ['e', 'lender', 'host'],
+        ['f', 'lender', 'host', 'third'],
+        ['g_north', 'lender', 'host'],
+        ['h', 'strict', 'host'],
+        ['i_north', 'strict', 'host'],
+    ]) {
+        const subject = `/data/projects/${project}/subjects/${label}`;
+        await admin.put(`${subject}/experiments/${label}?xsiType=xnat:mrSessionData`).expect(201);
+        if (label.endsWith('north')) await putAtSite(fornix, subject, 'North', [label]);
+        for (const record of [subject, `${subject}/experiments/${label}`])
+            for (const share of shares) await admin.put(`${record}/projects/${share}`).expect(200);
+    }
+
+    for (const [reader, expected] of [
+        [local, ['a_north', 'd', 'f', 'g_north', 'i_north']],
+        [owner, ['a_north', 'b', 'c', 'd', 'e', 'f', 'g_north', 'i_north']],
+    ] as const) {
+        for (const query of ['sort=label', 'sort=visit', 'sort=modality', 'search=FORNIX&sort=date']) {
+            const { body } = await reader.get(`/fornix/projects/host/sessions?${query}`).expect(200);
+            expect(body).toMatchObject({ total: expected.length, rows: expected.map((label) => ({ label })) });
+        }
+        expect((await reader.get('/fornix/projects/host/session-choices')).body.visits).toEqual(expected);
+    }
 });
 
 it('quotes any text so that a shell reads it back as one word', () => {

@@ -1,4 +1,4 @@
-import sql, { join, type Sql } from 'sql-template-tag';
+import sql, { join, raw, type Sql } from 'sql-template-tag';
 import { SESSION_QC_FILTERS, SESSION_SORTS, type SessionChoices, type SessionRow } from '../../contract/records.js';
 import { type Queryable, queryOne } from '../../database/database.js';
 import type { Actor } from '../access.js';
@@ -6,7 +6,7 @@ import { orderedText } from '../listing/sql-values.js';
 import { countRows, matchesSearch, type PageRequest } from '../paging.js';
 import type { Project } from '../record.js';
 import { isArriving } from '../senders/associations.js';
-import { visibleSessionsIn } from '../visible-rows.js';
+import { allVisibleSessionsIn, visibleSessionsIn } from '../visible-rows.js';
 
 const MAX_VISIT_CHOICES = 200;
 
@@ -48,12 +48,22 @@ const QC_CONDITIONS = {
 };
 
 /** The joins are outer ones, which PostgreSQL drops from a query that does not use them. */
-function sessionsOf(actor: Actor, project: Project, conditions: Sql[] = []): Sql {
-    return sql`FROM ${visibleSessionsIn(actor, project.id)} AS e
-        LEFT JOIN subject_project_rel AS u ON u.subject_id = e.subject_id AND u.project_id = ${project.id}
-        LEFT JOIN visit AS v ON v.visit_id = e.visit_id
+function narrowing(project: Project, conditions: Sql[] = []): Sql {
+    return sql`LEFT JOIN subject_project_rel AS u ON u.subject_id = e.subject_id AND u.project_id = ${project.id}
         LEFT JOIN session_quality AS q ON q.experiment_id = e.experiment_id
         WHERE ${join([sql`e.experiment_level_id = 'session'`, ...conditions], ' AND ')}`;
+}
+
+/** For a statement that reads a few sessions, which an index finds. */
+function sessionsOf(actor: Actor, project: Project, conditions: Sql[]): Sql {
+    return sql`FROM ${visibleSessionsIn(actor, project.id)} AS e
+        LEFT JOIN visit AS v ON v.visit_id = e.visit_id
+        ${narrowing(project, conditions)}`;
+}
+
+/** For one that reads them all. It has only their keys and these `columns`. */
+function allSessionsOf(actor: Actor, project: Project, columns: Sql[], conditions?: Sql[]): Sql {
+    return sql`FROM ${allVisibleSessionsIn(actor, project.id, columns, narrowing(project, conditions))} AS e`;
 }
 
 function conditionsOf({ id, subject, visit, from, to, modality, qc, search }: SessionFilter): Sql[] {
@@ -71,25 +81,35 @@ function conditionsOf({ id, subject, visit, from, to, modality, qc, search }: Se
 
 /** Unlike a page, this reads every session of the project. */
 export function countSessions(db: Queryable, actor: Actor, project: Project, filter: SessionFilter): Promise<number> {
-    return countRows(db, sessionsOf(actor, project, conditionsOf(filter)));
+    return countRows(db, allSessionsOf(actor, project, [], conditionsOf(filter)));
 }
 
-/** Missing dates come last either way. By label, subject or date, an index gives the page without reading the rest. */
-function orderOf({ sort, order }: SessionPage): Sql {
+/** Missing dates come last either way. */
+function sortKeyOf({ sort, order }: SessionPage): Sql {
     const date = order === 'desc' ? orderedText(sql`e.attribute ->> 'date'`) : DATE;
-    const keys = { label: [], subject: [sql`u.label`], visit: [sql`v.label`], date: [date], modality: [MODALITY] }[
-        sort
-    ];
-    return join([...keys, sql`e.label`].map((key) => (order === 'desc' ? sql`${key} DESC` : key)));
+    return { label: sql`e.label`, subject: sql`u.label`, visit: sql`v.label`, date, modality: MODALITY }[sort];
+}
+
+function orderOf(page: SessionPage, key = sortKeyOf(page)): Sql {
+    const direction = raw(page.order === 'desc' ? 'DESC' : 'ASC');
+    return sql`${key} ${direction}, e.label ${direction}`;
+}
+
+/** By label, subject or date, an index gives the page without reading the rest, unless a search leaves few. */
+function sortedSessions(actor: Actor, project: Project, page: SessionPage): Sql {
+    const conditions = conditionsOf(page);
+    if (page.sort === 'visit' || page.sort === 'modality' || page.search?.trim()) {
+        const columns = [sql`${sortKeyOf(page)} AS sort_key`, sql`e.label`];
+        return sql`${allSessionsOf(actor, project, columns, conditions)} ORDER BY ${orderOf(page, sql`e.sort_key`)}`;
+    }
+    // It holds for every session that is shown. Stating it lets the planner start from the index of subjects' labels.
+    if (page.sort === 'subject') conditions.push(sql`u.project_id = ${project.id} AND u.trash_id IS NULL`);
+    return sql`${sessionsOf(actor, project, conditions)} ORDER BY ${orderOf(page)}`;
 }
 
 /** The page's keys are found first, so that the rows before it are not described. */
 export function listSessions(db: Queryable, actor: Actor, project: Project, page: SessionPage): Promise<SessionRow[]> {
-    // It holds for every session that is shown. Stating it lets the planner start from the index of subjects' labels.
-    const hasSubject = page.sort === 'subject' ? [sql`u.project_id = ${project.id} AND u.trash_id IS NULL`] : [];
-    const keys = sql`SELECT e.experiment_id ${sessionsOf(actor, project, [...conditionsOf(page), ...hasSubject])}
-        ORDER BY ${orderOf(page)}
-        LIMIT ${page.limit} OFFSET ${page.offset}`;
+    const keys = sql`SELECT e.experiment_id ${sortedSessions(actor, project, page)} LIMIT ${page.limit} OFFSET ${page.offset}`;
     return db.adHoc.query<SessionRow>(
         sql`SELECT e.xnat_id AS id, e.label, u.label AS subject, v.label AS visit, ${DATE} AS date,
                 ${MODALITY} AS modality, ${SCANNER} AS scanner, q.verdict_id AS verdict,
@@ -109,7 +129,7 @@ export function listSessions(db: Queryable, actor: Actor, project: Project, page
 export async function listSessionChoices(db: Queryable, actor: Actor, project: Project): Promise<SessionChoices> {
     return queryOne<SessionChoices>(
         db.adHoc,
-        sql`WITH shown AS (SELECT v.label, ${MODALITY} AS modality ${sessionsOf(actor, project)})
+        sql`WITH shown AS (SELECT label, modality ${allSessionsOf(actor, project, [sql`v.label`, sql`${MODALITY} AS modality`])})
             SELECT ARRAY(
                     SELECT common.label
                     FROM (

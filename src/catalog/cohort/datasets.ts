@@ -3,8 +3,8 @@ import { errorCode, Problem } from '../../common/errors.js';
 import { MAX_COHORT_QUERY_MINUTES } from '../../common/limits.js';
 import type { Queryable, Transaction } from '../../database/database.js';
 import { type Actor, RANK } from '../access.js';
-import { mayRead } from '../visible-rows.js';
-import { isLive, isReadableExperiment, readableProjects, visitRows } from './rows.js';
+import { mayRead, readableProjects } from '../visible-rows.js';
+import { isLive, isReadableExperiment, visitRows } from './rows.js';
 import { select } from './select.js';
 import type { Plan, Plot } from './types.js';
 

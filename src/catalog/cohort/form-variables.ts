@@ -3,7 +3,8 @@ import { groupBy } from '../../common/group-by.js';
 import type { Queryable } from '../../database/database.js';
 import type { Actor } from '../access.js';
 import { isFormOf } from '../instruments/forms.js';
-import { ofOwnVisit, readableProjects } from './rows.js';
+import { readableProjects } from '../visible-rows.js';
+import { ofOwnVisit } from './rows.js';
 import { commonType, type Labelled, type Variable } from './types.js';
 
 const VALUES = {

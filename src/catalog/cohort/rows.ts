@@ -1,13 +1,8 @@
 import sql, { type Sql } from 'sql-template-tag';
 import { type Actor, RANK } from '../access.js';
-import { mayRead } from '../visible-rows.js';
+import { mayRead, readableProjects } from '../visible-rows.js';
 import { DOB_PATH, sexOf, YOB_PATH } from '../study/candidates.js';
 import type { Variable } from './types.js';
-
-export function readableProjects(actor: Actor): Sql {
-    return sql`SELECT g.project_id FROM project_access AS g
-        WHERE g.account_id = ${actor.accountId} AND g.rank >= ${RANK.read}`;
-}
 
 /**
  * Until a table has been analysed, PostgreSQL takes a bare `IS NULL` to pass one row in 200, and chooses loops that are

@@ -9,9 +9,9 @@ import { type Actor, userIdOf } from '../access.js';
 import { audit } from '../audit.js';
 import type { Project } from '../record.js';
 import { notFound } from '../records/locate.js';
+import { readableProjects } from '../visible-rows.js';
 import { planQuery } from './plan.js';
 import { readCohortQuery } from './query.js';
-import { readableProjects } from './rows.js';
 import type { Plan } from './types.js';
 
 /** The actor as a read-only token for this project would be, so that the access views keep all others out. */

@@ -4,13 +4,12 @@ import type { ReleaseDetail, ReleaseSummary } from '../../contract/releases.js';
 import type { Queryable, Transaction } from '../../database/database.js';
 import type { Actor } from '../access.js';
 import { audit } from '../audit.js';
-import { readableProjects } from '../cohort/rows.js';
 import { REMOVE_BLOBS_TASK } from '../files/blob-removal.js';
 import { requestJob } from '../jobs.js';
 import type { Project } from '../record.js';
 import { present } from '../records/locate.js';
 import { holdProject } from '../records/lock.js';
-import { mayRead } from '../visible-rows.js';
+import { mayRead, readableProjects } from '../visible-rows.js';
 
 /** One project as an actor sees it. */
 export interface Scope<Db extends Queryable = Queryable> {
