@@ -2,6 +2,7 @@
 import { expect } from 'vitest';
 import { makeUid } from '../../src/imaging/dicom/write.js';
 import { newProject } from '../import/studies.js';
+import { multipartOf } from '../support/bytes.js';
 
 export const EXPLICIT = '1.2.840.10008.1.2.1';
 export const AS_STORED = 'multipart/related; type="application/dicom"; transfer-syntax=*';
@@ -15,14 +16,6 @@ export function pathOf(study: string, series?: string, number?: number): string 
         number && `/instances/${makeUid(`${study} ${series} ${number}`)}`,
     ];
     return steps.filter(Boolean).join('');
-}
-
-export function multipartOf(files: Buffer[], boundary = 'edge'): Buffer {
-    const head = Buffer.from(`--${boundary}\r\nContent-Type: application/dicom\r\n\r\n`);
-    return Buffer.concat([
-        ...files.flatMap((file) => [head, file, Buffer.from('\r\n')]),
-        Buffer.from(`--${boundary}--`),
-    ]);
 }
 
 export function stow(client, project: string, files: Buffer[], study = '/studies') {

@@ -6,8 +6,9 @@ import { readParts } from '../../src/api/dicomweb/read-parts.js';
 import { makeUid } from '../../src/imaging/dicom/write.js';
 import { filesByScan, newProject, slice } from '../import/studies.js';
 import { useArchive } from '../support/archive.js';
+import { multipartOf } from '../support/bytes.js';
 import { tablesWith } from '../support/markers.js';
-import { bytesAt, found, multipartOf, pathOf, projectWith, stow } from './client.js';
+import { bytesAt, found, pathOf, projectWith, stow } from './client.js';
 
 const fornix = useArchive();
 const [FAILED, STORED, OTHER_FAILURES, URL, UID, REASON] = [

@@ -5,8 +5,9 @@ import { once } from 'node:events';
 import { readFile, realpath } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
-import { bytesOf, quickZipOf, sliceOf, startProject } from '../faults/model.js';
+import { startProject } from '../faults/model.js';
 import { childrenOf, postmasterOf, startServer } from '../faults/real-server.js';
+import { bytesOf, quickZipOf, sliceOf } from '../faults/samples.js';
 import { sha256 } from '../support/bytes.js';
 import { temporaryFolder } from '../support/folders.js';
 

@@ -7,13 +7,13 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual, parseArgs } from 'node:util';
 import fc from 'fast-check';
-import { ConnectionLost } from '../support/scu.js';
 import { checkArchive, prepareChecks } from './check-archive.js';
-import { operation, plan, startProject, viewOf } from './model.js';
+import { laneOf, perform, resolveDoubt } from './lane.js';
+import { operation, startProject, viewOf } from './model.js';
 import { childrenOf, postmasterOf, startServer, withSql } from './real-server.js';
 
-/** Each client works in a project of its own, so that its state is known. They send many of the same bytes. */
-const CLIENTS = 4;
+/** They send many of the same bytes. A spare project for each would only slow the checks. */
+const CLIENTS = [{ hasSpare: true }, { hasSpare: true }, {}, { isCleaning: true }];
 const MOST_ANSWERS_BEFORE_A_KILL = 24;
 const PATIENCE_MILLISECONDS = 120_000;
 
@@ -33,25 +33,18 @@ function kill(pid) {
     }
 }
 
-/** Sends a client's operations in turn, until the kill. The one that it cut short is left in `lane.inDoubt`. */
+/** Counts a request, in all and by its way in. One that brings no file has none. */
+function count(outcome, way = 'no file') {
+    figures[outcome]++;
+    (ways[way] ??= { acknowledged: 0, cutShort: 0, cutShortButStored: 0 })[outcome]++;
+}
+
+/** Sends a client's operations in turn, until the kill. */
 async function work(client, lane, round) {
-    const signal = AbortSignal.timeout(PATIENCE_MILLISECONDS);
     while (!round.isKilled) {
-        const [step] = fc.sample(operation, { seed: lane.seed++, numRuns: 1, unbiased: true });
-        try {
-            const planned = await plan(client, lane.state, step);
-            if (!planned || round.isKilled) continue;
-            lane.inDoubt = planned.after;
-            const { status, bytes } = await client.send({ ...planned.request, signal });
-            if (status === 503 && round.isKilled) return;
-            assert.equal(status, planned.status, `${JSON.stringify(step)} gave ${status}: ${bytes}`);
-            [lane.state, lane.inDoubt] = [planned.after, undefined];
-            round.countAnswer(status);
-        } catch (error) {
-            const isCutOff =
-                error instanceof ConnectionLost || (error instanceof TypeError && error.cause !== undefined);
-            if (!round.isKilled || !(isCutOff || error.status === 503)) throw error;
-        }
+        const [step] = fc.sample(operation, { seed: lane.seed, numRuns: 1, unbiased: true });
+        if (!lane.unfinished) lane.seed++;
+        await perform(client, lane, step, round);
     }
 }
 
@@ -61,8 +54,9 @@ async function loadAndKill({ answers, delay }, strike) {
     const enoughAnswers = new Promise((resolve) => (startCountdown = resolve));
     const round = {
         isKilled: false,
-        countAnswer(status) {
-            if (status < 300) figures.acknowledged++;
+        signal: AbortSignal.timeout(PATIENCE_MILLISECONDS),
+        countAnswer(way, status) {
+            if (status < 300) count('acknowledged', way);
             if (--answers === 0) startCountdown();
         },
     };
@@ -81,7 +75,7 @@ async function untilRecovered(deadPostmaster) {
         if (isUp && (await server.client.send({ path: '/healthz' })).status === 200) return;
         assert((server.child.exitCode ?? server.child.signalCode) === null, 'The server has ended.');
         assert(Date.now() < deadline, 'The server did not recover.');
-        await sleep(100);
+        await sleep(30);
     }
 }
 
@@ -90,12 +84,8 @@ async function settle() {
     const found = await withSql(dataFolder, (sql) => checkArchive({ client: server.client, dataFolder, sql }));
     const matches = (state) => isDeepStrictEqual({ ...found, ...viewOf(state) }, found);
     for (const lane of lanes) {
-        if (lane.inDoubt) figures.cutShort++;
-        if (lane.inDoubt && !matches(lane.state) && matches(lane.inDoubt)) {
-            figures.cutShortButStored++;
-            lane.state = lane.inDoubt;
-        }
-        lane.inDoubt = undefined;
+        for (const { way } of lane.inDoubt) count('cutShort', way);
+        for (const { way } of resolveDoubt(lane, matches)) count('cutShortButStored', way);
     }
     assert.deepEqual(found, Object.assign({}, ...lanes.map(({ state }) => viewOf(state))));
 }
@@ -127,14 +117,15 @@ const [seed, kills] = [Number(values.seed), Number(values.kills)];
 assert(Number.isInteger(seed) && Number.isInteger(kills) && kills > 0, '--seed and --kills take whole numbers.');
 const moment = fc.record({ answers: fc.integer({ min: 1, max: MOST_ANSWERS_BEFORE_A_KILL }), delay: fc.nat(20) });
 const figures = { seed, kills: 0, acknowledged: 0, cutShort: 0, cutShortButStored: 0 };
-const [lanes, recoveries] = [[], {}];
+const [lanes, ways, recoveries] = [[], {}, {}];
 const dataFolder = await mkdtemp(join(tmpdir(), 'fornix-crash-'));
 let server = await startServer(dataFolder);
 
 try {
     await withSql(dataFolder, prepareChecks);
-    for (const laneSeed of fc.sample(fc.nat(), { seed, numRuns: CLIENTS, unbiased: true })) {
-        lanes.push({ seed: laneSeed, state: await startProject(server.client, `lane${lanes.length}`) });
+    for (const laneSeed of fc.sample(fc.nat(), { seed, numRuns: CLIENTS.length, unbiased: true })) {
+        const state = await startProject(server.client, `lane${lanes.length}`, CLIENTS[lanes.length]);
+        lanes.push({ ...laneOf(state), seed: laneSeed });
     }
     for (const each of fc.sample(moment, { seed, numRuns: kills, unbiased: true })) {
         const victim = Object.keys(VICTIMS)[figures.kills % Object.keys(VICTIMS).length];
@@ -142,7 +133,8 @@ try {
         console.error(`Kill ${++figures.kills} of ${kills} (${victim}): the archive is sound.`);
     }
     const recovery = Object.fromEntries(Object.entries(recoveries).map(([name, all]) => [name, summaryOf(all)]));
-    console.log(JSON.stringify({ ...figures, recovery }, undefined, 4));
+    const byWay = Object.fromEntries(Object.entries(ways).sort(([a], [b]) => a.localeCompare(b)));
+    console.log(JSON.stringify({ ...figures, ways: byWay, recovery }, undefined, 4));
 } catch (error) {
     console.error(`${server.log()}\nKill ${figures.kills + 1} failed. The archive is kept in ${dataFolder}.`, error);
     process.exitCode = 1;

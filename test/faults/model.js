@@ -1,39 +1,12 @@
 // What a project should hold after any series of operations, worked out in memory from the manual's rules.
-import { createCipheriv } from 'node:crypto';
 import fc from 'fast-check';
-import { encodeFileStart } from '#built/imaging/dicom/file-meta.js';
-import { encodeDicom, makeUid } from '#built/imaging/dicom/write.js';
-import { md5, zipOf } from '../support/bytes.js';
-import { dataSetOf, metaOf } from '../support/scu.js';
+import { md5 } from '../support/bytes.js';
+import { resumable } from './preparations.js';
+import { bytesOf, quickZipOf } from './samples.js';
+import { addSession, emptyState, labelled, live, nth, spareOf, urlOf } from './state.js';
+import { appends, FIRST_IMPORT, INTO_SPARE, LABELS, WAYS_IN } from './ways-in.js';
 
-const LABELS = ['a', 'b', 'c'];
 const PATHS = ['x.txt', 'y #1.txt', 'deep/é.bin', 'deep/z.bin'];
-const LARGE_BYTES = 1_300_000;
-
-/** Equal numbers give equal bytes: none for 0, and more than a MiB for one in sixteen. */
-export function bytesOf(number) {
-    const key = Buffer.from(md5(String(number)), 'hex');
-    const length = number % 16 === 15 ? LARGE_BYTES : number && 20 + (number % 5000);
-    return createCipheriv('aes-128-ctr', key, Buffer.alloc(16)).update(Buffer.alloc(length));
-}
-
-export function sliceOf(study, series, number, more = {}) {
-    return encodeDicom({
-        SOPClassUID: '1.2.840.10008.5.1.4.1.1.4',
-        SOPInstanceUID: makeUid(`${study} ${series} ${number}`),
-        StudyInstanceUID: makeUid(study),
-        SeriesInstanceUID: makeUid(`${study} ${series}`),
-        PatientID: 'P001',
-        Modality: 'MR',
-        SeriesNumber: series,
-        InstanceNumber: number,
-        ...more,
-    });
-}
-
-export function quickZipOf(entries) {
-    return zipOf(entries.map(([name, bytes]) => [name, bytes, { compress: bytes.length < LARGE_BYTES }]));
-}
 
 const pick = fc.nat(11);
 const label = fc.constantFrom(...LABELS);
@@ -42,18 +15,31 @@ const content = fc.oneof(fc.nat(5), fc.noBias(fc.nat()));
 const file = fc.tuple(fc.constantFrom(...PATHS), content);
 const files = fc.uniqueArray(file, { minLength: 2, selector: ([path]) => path });
 const overwrite = fc.constantFrom(true, true, false);
+const series = fc.integer({ min: 1, max: 2 });
+const first = fc.integer({ min: 1, max: 4 });
+const isResumable = fc.constantFrom(false, false, false, true);
+// The numbers are few, so that two senders sometimes send one instance at once.
+const sender = fc.record({ isScanner: fc.boolean(), numbers: fc.array(fc.nat(9), { minLength: 1, maxLength: 2 }) });
 const weighted = (weight, type, fields) => ({ weight, arbitrary: fc.record({ type: fc.constant(type), ...fields }) });
 
 /** `session`, `entry` and `file` count round whatever exists when the operation's turn comes. */
 export const operation = fc.oneof(
     weighted(1, 'create', { label }),
-    weighted(7, 'upload', { session: pick, file, overwrite }),
-    weighted(3, 'extract', { session: pick, files, overwrite }),
-    weighted(2, 'import', { label, series: fc.integer({ min: 1, max: 2 }), first: fc.integer({ min: 1, max: 4 }) }),
-    weighted(3, 'cStore', { label, number: fc.nat(9) }),
+    weighted(6, 'upload', { session: pick, file, overwrite, isResumable }),
+    weighted(3, 'extract', { session: pick, files, overwrite, isResumable }),
+    weighted(1, 'uploadSlice', { label, number: first }),
+    weighted(2, 'import', { label, series, first, isResumable }),
+    weighted(2, 'stow', { label, series, first, isResumable }),
+    weighted(2, 'cStore', { label, number: fc.nat(9) }),
+    weighted(4, 'append', { scan: pick, senders: fc.array(sender, { minLength: 2, maxLength: 4 }) }),
+    weighted(1, 'hold', { label, isMislabelled: fc.boolean() }),
+    weighted(3, 'archive', { label, isMislabelled: fc.boolean() }),
+    weighted(5, 'copy', { session: pick }),
+    weighted(3, 'bids', { isResumable }),
+    weighted(3, 'run', { content }),
     weighted(2, 'deleteFile', { session: pick, file: pick }),
     weighted(1, 'deleteSession', { session: pick }),
-    weighted(1, 'destroySession', { session: pick }),
+    weighted(2, 'destroySession', { session: pick }),
     weighted(3, 'restore', { entry: pick }),
     weighted(5, 'purge', { entry: pick }),
     weighted(1, 'rename', { session: pick, label }),
@@ -61,18 +47,8 @@ export const operation = fc.oneof(
 );
 
 const guestOf = (project) => `${project}_guest`;
-const live = ({ sessions }) => sessions.filter(({ isTrashed }) => !isTrashed);
-const labelled = (state, name) => live(state).find((session) => session.label === name);
-const urlOf = ({ project }, session) => `/data/projects/${project}/subjects/sub/experiments/${session.label}`;
 const fileUrl = (state, session, path) =>
     `${urlOf(state, session)}/resources/R/files/${path.split('/').map(encodeURIComponent).join('/')}`;
-const nth = (list, at) => list[at % list.length];
-
-function addSession(state, name) {
-    const session = { key: state.sessionsMade++, label: name, files: {} };
-    state.sessions.push(session);
-    return session;
-}
 
 function destroy(state, { key }) {
     state.sessions = state.sessions.filter((session) => session.key !== key);
@@ -100,39 +76,21 @@ const ON_PROJECT = {
         const session = labelled(state, name) ?? addSession(state, name);
         return { method: 'PUT', path: `${urlOf(state, session)}?xsiType=xnat:mrSessionData`, status };
     },
-    async import(state, { label: name, series, first }) {
-        const session = labelled(state, name) ?? addSession(state, name);
-        const study = `${state.project} ${session.key}`;
-        const entries = [first, first + 1, first + 2].map((at) => [`${at}.dcm`, sliceOf(study, series, at)]);
-        for (const [path, bytes] of entries) session.files[`${series}/DICOM/${path}`] = md5(bytes);
-        const path = `/data/services/import?project=${state.project}&subject=sub&session=${name}&overwrite=append`;
-        return { method: 'POST', path, body: await quickZipOf(entries) };
-    },
-    cStore(state, { label: name, number }) {
-        const session = labelled(state, name) ?? addSession(state, name);
-        const PatientComments = `Subject: sub Session: ${name}`;
-        const file = sliceOf(`${state.project} ${session.key}`, 3, LABELS.indexOf(name) * 10 + number, {
-            PatientComments,
-        });
-        const meta = metaOf(file);
-        session.files[`3/DICOM/${meta.sopInstanceUid}.dcm`] = md5(
-            Buffer.concat([encodeFileStart(meta), dataSetOf(file)]),
-        );
-        return { sender: state.project, body: file };
-    },
+    ...WAYS_IN,
 };
 
 const ON_SESSION = {
     upload(state, session, { file: [path, number], overwrite }) {
         const body = bytesOf(number);
         store(state, session, [[path, body]], overwrite);
-        return { method: 'PUT', path: `${fileUrl(state, session, path)}?inbody=true&overwrite=${overwrite}`, body };
+        const url = `${fileUrl(state, session, path)}?inbody=true&overwrite=${overwrite}`;
+        return { way: 'PUT', method: 'PUT', path: url, body };
     },
     async extract(state, session, { files, overwrite }) {
         const entries = files.map(([path, number]) => [path, bytesOf(number)]);
         store(state, session, entries, overwrite);
         const path = `${fileUrl(state, session, 'all.zip')}?extract=true&overwrite=${overwrite}`;
-        return { method: 'PUT', path, body: await quickZipOf(entries) };
+        return { way: 'extraction', method: 'PUT', path, body: await quickZipOf(entries) };
     },
     deleteFile(state, session, { file: at }) {
         const path = nth(PATHS, at);
@@ -196,7 +154,8 @@ async function apply(client, state, step) {
         const session = state.sessions.find(({ key }) => key === entry.key);
         return ON_TRASH[step.type](state, entry, session, `/fornix/trash/${id}`);
     }
-    if (step.type in ON_PROJECT) return ON_PROJECT[step.type](state, step);
+    if (step.type in INTO_SPARE) return state.hasSpare ? INTO_SPARE[step.type](state, step) : undefined;
+    if (step.type in ON_PROJECT) return ON_PROJECT[step.type](state, step, client);
     if (live(state).length === 0) return ON_PROJECT.create(state, { label: LABELS[0] });
     return ON_SESSION[step.type]?.(state, nth(live(state), step.session), step);
 }
@@ -204,37 +163,60 @@ async function apply(client, state, step) {
 /** An operation's request, the status that it should get, and the state after it. Nothing if it does not apply. */
 export async function plan(client, state, step) {
     const after = structuredClone(state);
-    const request = await apply(client, after, step);
+    const direct = await apply(client, after, step);
+    const request = step.isResumable && direct?.body?.length > 0 ? resumable(direct) : direct;
     return request && { request, status: request.status ?? 200, after };
 }
 
-/** Makes a project with one subject, and a scanner, and another to share into. Gives the state of the pair. */
-export async function startProject(client, project) {
+/**
+ * An operation as queues of requests, which are sent side by side. Each request comes with the `change` that makes the
+ * state after it from the one before it, in whichever order the queues are answered.
+ */
+export async function planQueues(client, state, step) {
+    if (step.type === 'append') return appends(state, step) ?? planQueues(client, state, FIRST_IMPORT);
+    const planned = await plan(client, state, step);
+    return planned ? [[{ request: planned.request, change: () => planned.after }]] : [];
+}
+
+/**
+ * Makes a project with one subject and a scanner, another to share into, and perhaps a spare one, which always
+ * de-identifies. Gives their state.
+ */
+export async function startProject(client, project, { isCleaning = false, hasSpare = false } = {}) {
+    const spares = hasSpare ? [spareOf(project)] : [];
     const S = `/data/projects/${project}/subjects/sub`;
-    const paths = [`/data/projects/${project}`, `/data/projects/${guestOf(project)}`, S];
-    for (const path of [...paths, `${S}/projects/${guestOf(project)}`]) await client.succeed('PUT', path);
+    const paths = [project, guestOf(project), ...spares].map((each) => `/data/projects/${each}`);
+    for (const path of [...paths, S, `${S}/projects/${guestOf(project)}`]) await client.succeed('PUT', path);
     await client.succeed(
         'PUT',
         `/fornix/senders/${project}`,
         JSON.stringify({ addresses: ['127.0.0.1'], projects: [project] }),
     );
-    return { project, sessionsMade: 0, sessions: [], trash: [] };
+    for (const each of isCleaning ? [project, ...spares] : spares) {
+        const settings = JSON.stringify({ deidentify: { profile: 'research' } });
+        await client.succeed('PATCH', `/fornix/projects/${each}/settings`, settings);
+    }
+    return emptyState(project, { isCleaning, hasSpare });
 }
 
-/** The two projects of a state, as `checkArchive` should find them. */
+/** The projects of a state, as `checkArchive` should find them. */
 export function viewOf(state) {
-    const ownFileCount = ({ files }) => Object.keys(files).filter((path) => path.startsWith('R/')).length;
+    const ownFileCount = ({ files }) => Object.keys(files).filter((path) => /^[RS]\//.test(path)).length;
+    const filesByLabel = (some) => Object.fromEntries(some.filter(Boolean).map(({ label, files }) => [label, files]));
     const shared = live(state).filter(({ isShared }) => isShared);
+    const empty = { files: {}, sessions: {}, shares: {}, prearchive: {}, trash: [] };
+    const spare = { ...empty, files: state.spareFiles, sessions: filesByLabel([state.copy, state.dataset]) };
     return {
         [state.project]: {
-            sessions: Object.fromEntries(live(state).map((session) => [session.label, session.files])),
-            shares: {},
+            ...empty,
+            sessions: filesByLabel(live(state)),
+            prearchive: filesByLabel([state.entry]),
             trash: state.trash.map(({ kind, files }) => ({ kind, files })),
         },
         [guestOf(state.project)]: {
-            sessions: {},
+            ...empty,
             shares: Object.fromEntries(shared.map((session) => [`shared${session.key}`, ownFileCount(session)])),
-            trash: [],
         },
+        ...(state.hasSpare && { [spareOf(state.project)]: spare }),
     };
 }

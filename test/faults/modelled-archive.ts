@@ -4,6 +4,7 @@ import { PASSWORD, type startArchive } from '../support/archive.js';
 import { filesIn } from '../support/files.js';
 import { checkArchive, prepareChecks } from './check-archive.js';
 import { clientAt } from './client.js';
+import { laneOf, perform } from './lane.js';
 import { plan, startProject, viewOf } from './model.js';
 
 type Fornix = Awaited<ReturnType<typeof startArchive>>;
@@ -14,25 +15,18 @@ export async function modelArchive({ url, dataFolder, sql, dicomPort }: Fornix) 
     await prepareChecks(sql);
     const modelled = {
         client,
-        state: await startProject(client, 'P'),
+        ...laneOf(await startProject(client, 'P')),
         plan: (step) => plan(client, modelled.state, step),
         read: () => checkArchive({ client, dataFolder, sql }),
         check: async () => expect(await modelled.read()).toEqual(viewOf(modelled.state)),
-
-        async perform(step) {
-            const planned = await modelled.plan(step);
-            if (!planned) return;
-            const { status, bytes } = await client.send(planned.request);
-            expect(status, `${JSON.stringify(step)}: ${bytes}`).toBe(planned.status);
-            modelled.state = planned.after;
-        },
+        perform: (step) => perform(client, modelled, step),
 
         /** Works whether or not the model and the archive agree. */
-        async startOver() {
+        async startOver({ isCleaning = false } = {}) {
             for (const project of Object.keys(viewOf(modelled.state))) {
                 await client.succeed('DELETE', `/data/projects/${project}?removeFiles=true`);
             }
-            modelled.state = await startProject(client, 'P');
+            Object.assign(modelled, laneOf(await startProject(client, 'P', { isCleaning, hasSpare: true })));
         },
 
         async empty() {

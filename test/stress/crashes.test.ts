@@ -9,4 +9,6 @@ it('loses nothing and recovers unaided when the server and its database are kill
     expect(figures.kills).toBe(8);
     expect(figures.acknowledged).toBeGreaterThan(8);
     expect(figures.cutShort).toBeGreaterThan(0);
+    const counts = Object.values<{ acknowledged: number }>(figures.ways).map(({ acknowledged }) => acknowledged);
+    expect(counts.reduce((sum, count) => sum + count)).toBe(figures.acknowledged);
 });

@@ -10,8 +10,8 @@ import { beginPut, filesIn } from '../support/files.js';
 import { checkDisk } from '../faults/check-archive.js';
 import { type Fate, startDatabaseProxy } from '../faults/database-proxy.js';
 import { systemError, watchFileCalls } from '../faults/failing-disk.js';
-import { bytesOf } from '../faults/model.js';
 import { modelArchive } from '../faults/modelled-archive.js';
+import { bytesOf } from '../faults/samples.js';
 
 const SOON = { timeout: 20_000, interval: 2 };
 const R = '/data/projects/P/experiments/a/resources/R';

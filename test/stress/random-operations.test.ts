@@ -2,8 +2,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { beforeAll, expect, it, onTestFinished, vi } from 'vitest';
 import { useArchive } from '../support/archive.js';
-import { bytesOf, operation } from '../faults/model.js';
+import { operation } from '../faults/model.js';
 import { modelArchive } from '../faults/modelled-archive.js';
+import { bytesOf } from '../faults/samples.js';
 
 const PATIENT = { timeout: 30_000 };
 const SLOW = { timeout: 600_000 };
@@ -28,6 +29,31 @@ it('agrees with a model in memory after every one of a random series of operatio
     await fc.assert(agrees.beforeEach(startAfresh), { seed, numRuns });
     await model.startOver();
     await expect.poll(model.strayBlobs, PATIENT).toEqual([]);
+});
+
+it.for([false, true])('agrees with the model on every way in (de-identifying: %s)', SLOW, async (isCleaning) => {
+    await model.startOver({ isCleaning });
+    const senders = [true, true, false, false].map((isScanner, at) => ({ isScanner, numbers: [at, 9] }));
+    const steps = [
+        { type: 'import', label: 'a', series: 1, first: 1, isResumable: true },
+        { type: 'stow', label: 'a', series: 2, first: 1 },
+        { type: 'cStore', label: 'b', number: 1 },
+        { type: 'uploadSlice', label: 'b', number: 1 },
+        { type: 'append', scan: 0, senders },
+        { type: 'copy', session: 0 },
+        { type: 'hold', label: 'a', isMislabelled: false },
+        { type: 'archive' },
+        { type: 'hold', label: 'c', isMislabelled: true },
+        { type: 'archive' },
+        { type: 'bids' },
+        { type: 'run', content: 1 },
+    ];
+    for (const step of steps) {
+        const before = model.state;
+        await model.perform(step);
+        expect(model.state, step.type).not.toEqual(before);
+        await model.check();
+    }
 });
 
 it('keeps every upload that races the purge of the same bytes', SLOW, async () => {

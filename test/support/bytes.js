@@ -27,6 +27,15 @@ export function zipOf(items) {
     return buffer(zip.outputStream);
 }
 
+/** The body of a STOW-RS request. */
+export function multipartOf(files, boundary = 'edge') {
+    const head = Buffer.from(`--${boundary}\r\nContent-Type: application/dicom\r\n\r\n`);
+    return Buffer.concat([
+        ...files.flatMap((file) => [head, file, Buffer.from('\r\n')]),
+        Buffer.from(`--${boundary}--`),
+    ]);
+}
+
 /** What `read` makes of each member of a zip, by the member's name. By default that is its text. */
 export async function unzip(bytes, read = String) {
     const zip = await yauzl.fromBufferPromise(bytes);
