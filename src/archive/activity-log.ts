@@ -6,6 +6,8 @@ import type { Database } from '../database/database.js';
 const FLUSH_MILLISECONDS = 250;
 /** Bounds memory while the database is away. Nothing can be read or logged in to then, so few more arrive. */
 const MAX_WAITING_EVENTS = 100_000;
+/** How long an event waits for a lock on what it names, and how much longer once the server is stopping. */
+const [PATIENCE_MILLISECONDS, CLOSING_MILLISECONDS] = [5 * 60_000, 1000];
 
 /** Audit rows for logins and downloads. They change nothing, so they are written in batches. */
 export class ActivityLog {
@@ -13,6 +15,8 @@ export class ActivityLog {
     private timer: NodeJS.Timeout | undefined;
     private writing: Promise<void> = Promise.resolve();
     private isClosed = false;
+    private hasMetLock = false;
+    private isLastTry = false;
 
     constructor(
         private readonly db: Database,
@@ -24,7 +28,7 @@ export class ActivityLog {
         this.schedule();
     }
 
-    /** Resolves once everything noted so far has been written, or has failed and waits for the next try. */
+    /** Resolves once everything noted so far has been written, or has failed or met a lock and waits for the next try. */
     flush(): Promise<void> {
         clearTimeout(this.timer);
         this.timer = undefined;
@@ -38,9 +42,13 @@ export class ActivityLog {
         await this.flush();
     }
 
-    close(): Promise<void> {
+    async close(): Promise<void> {
         this.isClosed = true;
-        return this.flush();
+        await this.flush();
+        if (!this.hasMetLock) return;
+        await sleep(CLOSING_MILLISECONDS);
+        this.isLastTry = true;
+        await this.flush();
     }
 
     private schedule(): void {
@@ -49,14 +57,22 @@ export class ActivityLog {
 
     private async write(): Promise<void> {
         const events = this.waiting;
+        this.hasMetLock = false;
         if (events.length === 0) return;
         this.waiting = [];
+        // A row without its names is better than none, so those that wait must not crowd out new ones.
+        const isUrgent = this.isLastTry || events.length > MAX_WAITING_EVENTS / 2;
+        const mayWait = ({ occurredAt }: AuditEvent): boolean =>
+            !isUrgent && Date.now() - Number(occurredAt) < PATIENCE_MILLISECONDS;
+        let left = events;
         try {
-            await this.db.transaction((tx) => insertLateEvents(tx, events));
+            left = await this.db.transaction((tx) => insertLateEvents(tx, events, mayWait));
+            this.hasMetLock = left.length > 0;
         } catch (error) {
             this.log.error({ error: loggable(error), count: events.length }, 'Audit rows could not be written yet.');
-            this.waiting = events.concat(this.waiting);
-            this.schedule();
         }
+        if (left.length === 0) return;
+        this.waiting = left.concat(this.waiting);
+        this.schedule();
     }
 }

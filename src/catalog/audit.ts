@@ -7,6 +7,8 @@ import { type CatalogRecord, recordUri, tableOf } from './record.js';
 /** Stands for Fornix itself, and for whoever runs a command on its machine. No account can have this name. */
 export const SYSTEM = { login: '(system)' };
 
+type RowKey = [table: string, id: number];
+
 export interface AuditEvent {
     login: string;
     /** `noun.verb`, such as `file.upload`. */
@@ -19,7 +21,7 @@ export interface AuditEvent {
     /** For an event about something that is gone, which is stored without its names. */
     isBlanked?: boolean;
     /** The table and key of its record. */
-    about?: [table: string, id: number];
+    about?: RowKey;
 }
 
 export async function insertAuditEvents(db: Queryable, events: readonly AuditEvent[]): Promise<void> {
@@ -33,26 +35,52 @@ export async function insertAuditEvents(db: Queryable, events: readonly AuditEve
                 "isBlanked" boolean)`);
 }
 
-/**
- * For events that are written some time after they happened. Their records may have been destroyed meanwhile, or be
- * so right now. The locks make a destroy that comes later wait for these rows, which it then blanks itself.
- */
-export async function insertLateEvents(tx: Transaction, events: readonly AuditEvent[]): Promise<void> {
-    const present = new Set<string>();
-    for (const [table, ofTable] of groupBy(
-        events.flatMap(({ about }) => (about ? [about] : [])),
-        ([name]) => name,
-    )) {
-        const rows = await tx.query<{ id: number }>(sql`
-            SELECT ${raw(table)}_id AS id FROM ${raw(table)}
-            WHERE ${raw(table)}_id = ANY(${[...new Set(ofTable.map(([, id]) => id))]})
-            FOR KEY SHARE SKIP LOCKED`);
-        for (const { id } of rows) present.add(String([table, id]));
+/** The file whose path an event gives. It can be destroyed while its record stays. */
+function fileOf({ detail = {} }: AuditEvent): RowKey | undefined {
+    return 'path' in detail && 'file' in detail && typeof detail.file === 'number' ? ['file', detail.file] : undefined;
+}
+
+/** Keeps rows from being deleted, and waits for none. One that is `busy` has another's lock, and may be gone soon. */
+async function holdRows(tx: Transaction, keys: readonly RowKey[]): Promise<(key?: RowKey) => 'held' | 'busy' | 'gone'> {
+    const found = new Map<string, 'held' | 'busy'>();
+    for (const [table, ofTable] of groupBy(keys, ([name]) => name)) {
+        const key = raw(`${table}_id`);
+        const wanted = sql`FROM ${raw(table)} WHERE ${key} = ANY(${[...new Set(ofTable.map(([, id]) => id))]})`;
+        const rows = await tx.query<{ id: number; isHeld: boolean }>(sql`
+            SELECT ${key} AS id, ${key} IN (SELECT ${key} ${wanted} FOR KEY SHARE SKIP LOCKED) AS "isHeld" ${wanted}`);
+        for (const { id, isHeld } of rows) found.set(String([table, id]), isHeld ? 'held' : 'busy');
     }
-    await insertAuditEvents(
+    return (key) => (key ? (found.get(String(key)) ?? 'gone') : 'held');
+}
+
+/**
+ * For events that are written some time after they happened. What they name may have been destroyed meanwhile, and
+ * they are then blanked. The locks make a destroy that comes later wait for these rows, which it then blanks itself.
+ *
+ * A lock of someone else's may end in a destroy or not. Events that meet one are given back for another try if they
+ * `mayWait`, and are otherwise blanked.
+ */
+export async function insertLateEvents(
+    tx: Transaction,
+    events: readonly AuditEvent[],
+    mayWait: (event: AuditEvent) => boolean,
+): Promise<AuditEvent[]> {
+    const stateOf = await holdRows(
         tx,
-        events.map(({ about, ...event }) => ({ ...event, isBlanked: about && !present.has(String(about)) })),
+        events.flatMap((event) => [event.about, fileOf(event)].filter((key) => key !== undefined)),
     );
+    const [ready, putOff]: [AuditEvent[], AuditEvent[]] = [[], []];
+    for (const event of events) {
+        const [record, file] = [stateOf(event.about), stateOf(fileOf(event))];
+        if ((record === 'busy' || file === 'busy') && mayWait(event)) {
+            putOff.push(event);
+            continue;
+        }
+        const detail = file === 'held' ? event.detail : { ...event.detail, path: '' };
+        ready.push({ ...event, about: undefined, detail, isBlanked: record !== 'held' });
+    }
+    if (ready.length > 0) await insertAuditEvents(tx, ready);
+    return putOff;
 }
 
 export function auditEvent(
