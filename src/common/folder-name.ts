@@ -9,3 +9,9 @@ export function checkFolderName(name: string, what: string): string {
     if (['.', '..', 'ALL'].includes(name)) throw refuse(`may not be '${name}'`);
     return name;
 }
+
+/** Equal for two names that a disk which ignores case and Unicode's forms may take for one. */
+export function foldName(name: string): string {
+    // Either step alone would leave a pair apart: ς and σ share only a capital, and ẞ and ß only a small letter.
+    return name.normalize('NFD').toLowerCase().toUpperCase().normalize();
+}

@@ -221,7 +221,7 @@ describe('merging subjects', () => {
         const [{ id }] = (await json(`/fornix/trash?project=${project}`)).entries;
         await admin.post(`/fornix/trash/${id}/restore`).expect(204);
         await admin.get(`${S}/experiments/later`).expect(200);
-        expect(await tablesWith(fornix, label)).toEqual(['audit_event']);
+        expect((await tablesWith(fornix, label)).sort()).toEqual(['audit_event', 'merged_label']);
         await admin.delete(`${S}?removeFiles=true`).expect(200);
         expect(await tablesWith(fornix, label)).toEqual([]);
     });

@@ -59,6 +59,7 @@ it('is pulled so that sha256sum passes it, is exported, and sheds a destroyed su
 async function freezeAround(
     name: string,
     { before, after }: Partial<Record<'before' | 'after', () => Promise<unknown>>>,
+    release = 'v1',
 ) {
     const { db } = fornix.archive;
     const actor = await commandActor(db);
@@ -68,11 +69,11 @@ async function freezeAround(
         inRepeatableRead(tx, async () => {
             await tx.query(sql`SELECT FROM project`);
             if (++tries === 1) await before?.();
-            await freezeRelease({ db: tx, actor, project }, { name: 'v1', description: '', filters: {} });
+            await freezeRelease({ db: tx, actor, project }, { name: release, description: '', filters: {} });
             if (tries === 1) await after?.();
         }),
     );
-    return `/fornix/projects/${name}/releases/v1`;
+    return `/fornix/projects/${name}/releases/${release}`;
 }
 
 it('takes no subject that is destroyed while it is being made', async () => {
@@ -87,6 +88,28 @@ it('takes no file whose bytes are being removed', async () => {
     const before = () => destroy(scan).then(() => removeReleasedBlobs(fornix.archive));
     const files = await releasedFiles(fornix.admin, await freezeAround(project, { before }));
     expect(Object.values(files)).not.toContain(project);
+});
+
+it('is refused if one whose name differs only in case was made meanwhile', async () => {
+    const { project, P } = await fornix.study();
+    const before = () =>
+        fornix.admin
+            .post(`${own(P)}/releases`)
+            .send({ name: 'É' })
+            .expect(201);
+    await expect(freezeAround(project, { before }, 'é')).rejects.toThrow("has a release 'É'");
+});
+
+it('opens, and keeps its name taken, if it was stored beside one that differs only in case', async () => {
+    const { P } = await fornix.study();
+    const releases = `${own(P)}/releases`;
+    for (const name of ['ёж', 'Ёж']) {
+        await fornix.admin.post(releases).send({ name: 'draft' }).expect(201);
+        await fornix.sql("UPDATE release SET name = $1, folded_name = NULL WHERE name = 'draft'", [name]);
+    }
+    for (const name of ['ёж', 'Ёж'])
+        expect(await jsonOf(fornix.admin, `${releases}/${encodeURIComponent(name)}`)).toMatchObject({ name });
+    await fornix.admin.post(releases).send({ name: 'ЁЖ' }).expect(409);
 });
 
 it('is amended by a destroy that had to wait for it', async () => {

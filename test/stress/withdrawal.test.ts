@@ -426,6 +426,50 @@ it('follows a subject back through a merge, an ended share and a move', async ()
     await expectGone(fornix, name);
 });
 
+it('follows a subject back through merge after merge, under every label that the merged ones had', async () => {
+    const { admin } = fornix;
+    const { name } = participant();
+    const [project, guest] = [await newProject(admin), await newProject(admin)];
+    const [P, G] = [project, guest].map((each) => `/data/projects/${each}`);
+    const tableOf = (...labels) => ['participant_id', ...labels.map((label) => `sub-${label}`), ''].join('\n');
+    const TABLE = 'resources/BIDS/files/participants.tsv';
+    for (const end of ['first', 'b', 'c', 'reused']) {
+        await admin.put(`${P}/subjects/${name}${end}`).expect(201);
+        await admin.put(`${P}/subjects/${name}${end}/projects/${guest}?label=${name}${end}g`).expect(200);
+    }
+    await admin.put(`${P}/subjects/${name}first?label=${name}a`).expect(200);
+    const ends = ['first', 'a', 'b', 'c', 'reused'];
+    await admin.upload(`${P}/${TABLE}`, tableOf(...ends.map((end) => name + end), 'other')).expect(200);
+    await admin.upload(`${G}/${TABLE}`, tableOf(`${name}firstg`, `${name}bg`, 'other')).expect(200);
+    for (const [from, into] of [
+        ['reused', 'a'],
+        ['a', 'b'],
+        ['b', 'c'],
+    ])
+        await admin
+            .post(`${own(P)}/subjects/${name}${from}/merge`)
+            .send({ into: name + into })
+            .expect(200);
+    // A label that was given up may since be someone else's.
+    await admin.put(`${P}/subjects/${name}reused`).expect(201);
+
+    await withdraw(admin, project, `${name}c`).expect(200);
+    await admin.get(`${P}/${TABLE}`).expect(200, tableOf(`${name}reused`, 'other'));
+    await admin.get(`${G}/${TABLE}`).expect(200, tableOf('other'));
+    for (const end of ['first', 'a', 'b']) await expectGone(fornix, name + end);
+});
+
+it("finds a project's file that has the PatientID in another case, in any script", async () => {
+    const { admin } = fornix;
+    const [{ file }, project] = [participant(), await newProject(admin)];
+    const patient = { SpecificCharacterSet: 'ISO_IR 192', PatientID: 'Müller' };
+    await sendTo(admin, project, file('first', patient), 'subject=a');
+    await admin
+        .upload(`/data/projects/${project}/resources/R/files/${encodeURIComponent('MÜLLER.pdf')}`, 'x')
+        .expect(200);
+    expect(await listed(admin, project, 'a')).toContain(`kept projectFile ${project} R/MÜLLER.pdf`);
+});
+
 it('withdraws a subject out of the trash, with an earlier record of it', async () => {
     const { admin } = fornix;
     const [{ name, file }, project] = [participant(), await newProject(admin)];

@@ -270,3 +270,18 @@ it("shares a saved query with a project's readers, and overwrites nothing unseen
     await member.delete(url).expect(204);
     await reader.get(url).expect(404);
 });
+
+describe('the name of a release', () => {
+    it('is refused where a disk that ignores case would take it for another', async () => {
+        const { P } = await fornix.study();
+        for (const [name, ...others] of [
+            ['\u00e9', 'e\u0301', '\u00c9', 'E\u0301'],
+            ['ΟΔΟΣ', 'οδος', 'οδοσ'],
+            ['Maße', 'MASSE', 'MAẞE'],
+            ['e'],
+        ]) {
+            await freeze(P, { name }).expect(201);
+            for (const other of others) await freeze(P, { name: other }).expect(409, new RegExp(`'${name}'`));
+        }
+    });
+});

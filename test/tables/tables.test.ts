@@ -302,6 +302,8 @@ describe('a second upload', () => {
             { subject: 'a', visit: 'V1', column: 'on', before: '2020-01-02', after: '2021-01-02' },
         ]);
         expect(body.warnings).toEqual([expect.stringContaining('"V1" and "v1" differ only in case')]);
+        await send('v?subject=id&visit=at', 'id,at\na,Été\n').expect(200);
+        await send('v?subject=id&visit=at&dryRun=true', 'id,at\nb,été\n').expect(200, /differ only in case/);
     });
 
     it('stops listing the texts of a column once they are too many', async () => {

@@ -13,6 +13,7 @@ import { type Candidate, DOB_PATH, findCandidateOfSubject, GENDER_PATH } from '.
 import { present } from '../records/locate.js';
 import { mergeTableRows } from '../tables/merge.js';
 import { followMerge } from '../releases/amend.js';
+import { handDownLabels } from '../trash/past-labels.js';
 import { destroyRecord, refuseForeignSessions } from '../trash/purge.js';
 import { joinVisits, type VisitPair } from './visits.js';
 
@@ -142,6 +143,7 @@ export async function mergeSubjects(
     const visits = await moveVisits(tx, from, into);
     await moveResources(tx, from, into);
     await tx.query(sql`UPDATE destroyed_experiment SET subject_id = ${into.id} WHERE subject_id = ${from.id}`);
+    await handDownLabels(tx, from.id, into.id);
     await followMerge(tx, from.id, into.id);
     await rescoreSubject(tx, into.id);
 

@@ -1,7 +1,7 @@
 // Writes a new release. `archive/releases` chooses what goes into it.
 import sql, { type Sql } from 'sql-template-tag';
 import { Problem } from '../../common/errors.js';
-import { checkFolderName } from '../../common/folder-name.js';
+import { checkFolderName, foldName } from '../../common/folder-name.js';
 import type { CohortQueryBody } from '../../contract/cohort.js';
 import type { NewRelease, ReleaseFilters } from '../../contract/releases.js';
 import { type Queryable, queryOne, type Transaction } from '../../database/database.js';
@@ -73,14 +73,20 @@ export async function insertRelease(
     { name, description }: NewRelease,
     { filters, query, subjectIds, sessionIds }: Choice,
 ): Promise<number> {
+    const folded = foldName(checkFolderName(name, "release's name"));
+    const taken = (other: string): Problem =>
+        new Problem('conflict', `name: the project has a release '${other}' already, which cannot be replaced.`);
+    // Older releases have no folded name. The index settles a race, after which the transaction is run again.
+    const others = await tx.query<{ name: string }>(sql`SELECT name FROM release WHERE project_id = ${project.id}`);
+    const twin = others.find((other) => foldName(other.name) === folded);
+    if (twin) throw taken(twin.name);
     const [made] = await tx.query<{ id: number }>(sql`
-        INSERT INTO release (project_id, login, name, description, filter, query, subject_ids, experiment_ids)
-        VALUES (${project.id}, ${actor.login}, ${checkFolderName(name, "release's name")}, ${description},
+        INSERT INTO release (project_id, login, name, folded_name, description, filter, query, subject_ids, experiment_ids)
+        VALUES (${project.id}, ${actor.login}, ${name}, ${folded}, ${description},
             ${JSON.stringify(filters)}, ${query && JSON.stringify(query)}, ${subjectIds}, ${sessionIds})
         ON CONFLICT DO NOTHING
         RETURNING release_id AS id`);
-    if (!made)
-        throw new Problem('conflict', `name: the project has a release '${name}' already, which cannot be replaced.`);
+    if (!made) throw taken(name);
     return made.id;
 }
 

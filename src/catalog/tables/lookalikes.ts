@@ -42,7 +42,7 @@ export async function warnOfVisitSpellings(
         FROM subject AS s
         INNER JOIN visit AS v ON v.subject_id = s.subject_id
         WHERE s.project_id = ${project.id} AND s.trash_id IS NULL
-            AND lower(v.label) IN (SELECT lower(unnest(${labels}::text[])))`);
+            AND lower(v.label COLLATE "default") IN (SELECT lower(unnest(${labels}::text[])))`);
     const spellings = [...new Set([...labels, ...stored.map(({ label }) => label)])].sort();
     return [...groupBy(spellings, (label) => label.toLowerCase()).values()]
         .filter((same) => same.length > 1)

@@ -87,6 +87,8 @@ export function findTraces(tx: Transaction, record: RecordKey): Promise<Traces> 
                 ARRAY(
                     SELECT label FROM placed
                     UNION
+                    SELECT label FROM merged_label WHERE subject_id IN (SELECT subject_id FROM s)
+                    UNION
                     SELECT detail ->> 'label' FROM (${eventsUnder(sql`found.uris`)}) AS e
                     WHERE action ~ '^(subject|session|assessor|subjectAssessor)\\.' AND detail ->> 'label' <> ''
                 ) AS labels,

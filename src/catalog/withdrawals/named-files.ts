@@ -13,8 +13,9 @@ export interface NamedFiles {
 
 function holdsOneOf(text: Sql, names: readonly string[]): Sql {
     const telling = names.filter((name) => name.length >= LEAST_NAME_LENGTH);
+    // The collation of paths folds the case of ASCII only.
     return sql`EXISTS (SELECT FROM unnest(${telling}::text[]) AS name
-        WHERE strpos(lower(${text} COLLATE "C"), lower(name COLLATE "C")) > 0)`;
+        WHERE strpos(lower(${text} COLLATE "default"), lower(name COLLATE "default")) > 0)`;
 }
 
 /** The labels, PatientIDs and names of those who stay, as far as they hold one of the participant's. */

@@ -5,7 +5,7 @@ import { type Queryable, queryOne, type Transaction } from '../../database/datab
 import { type Actor, RANK } from '../access.js';
 import type { Project, Subject } from '../record.js';
 import { LATER } from '../records/lock.js';
-import { eventsUnder } from '../trash/names.js';
+import { selectPastLabels } from '../trash/past-labels.js';
 
 export type SubjectKey = Pick<Subject, 'id' | 'projectId'>;
 
@@ -31,18 +31,6 @@ export interface Reach extends Found {
 /** The projects that have the participant, or once had. */
 export function projectsEver({ projectIds, pastLabels }: Reach): number[] {
     return [...new Set([...projectIds, ...pastLabels.map(({ projectId }) => projectId)])];
-}
-
-/** Only the audit log has them all. A share or a move names the project that gave the label. */
-function selectPastLabels(subjectIds: readonly number[]): Sql {
-    return sql`
-        SELECT DISTINCT jsonb_build_object('projectId', p.project_id, 'label', e.detail ->> 'label')
-        FROM subject AS s
-        CROSS JOIN LATERAL (${eventsUnder(sql`ARRAY['/data/subjects/' || s.xnat_id]`, { isExact: true })}) AS e
-        INNER JOIN project AS p ON CASE WHEN e.detail ->> 'project' IS NULL THEN p.project_id = e.project_id
-            ELSE p.xnat_id = e.detail ->> 'project' AND p.created_at <= e.occurred_at END
-        WHERE s.subject_id = ANY(${subjectIds}) AND e.occurred_at >= s.created_at
-            AND starts_with(e.action, 'subject.') AND e.detail ->> 'label' <> ''`;
 }
 
 export function ownedProjects(actor: Actor): Sql {
@@ -76,7 +64,10 @@ async function describe(tx: Transaction, projectId: number, found: Found): Promi
                     UNION SELECT project_id FROM experiment_project_rel WHERE experiment_id IN (TABLE x)
                     ORDER BY 1
                 ) AS "projectIds",
-                ARRAY(${selectPastLabels(subjectIds)}) AS "pastLabels"`,
+                ARRAY(
+                    SELECT jsonb_build_object('projectId', n.project_id, 'label', n.label)
+                    FROM (${selectPastLabels(subjectIds)}) AS n
+                ) AS "pastLabels"`,
     );
     return { projectId, ...found, ...keys };
 }

@@ -2,6 +2,7 @@ import { mkdirSync, statSync } from 'node:fs';
 import { setImmediate } from 'node:timers/promises';
 import { errorMessage } from '../../common/errors.js';
 import { quotePath } from '../../common/file-path.js';
+import { foldName } from '../../common/folder-name.js';
 import { MAX_MANIFEST_PAGE } from '../../common/limits.js';
 import type { BidsLeftOut } from '../../contract/bids.js';
 import type { ManifestEntry, ManifestPage } from '../../contract/manifest.js';
@@ -76,7 +77,7 @@ function findCaseClashes(mirror: Mirror, paths: Iterable<string>): Failure[] {
     const seen = new Map<string, string>();
     const clashes: Failure[] = [];
     for (const path of paths) {
-        const folded = path.normalize().toLowerCase();
+        const folded = foldName(path);
         const other = seen.get(folded);
         if (other === undefined) seen.set(folded, path);
         else if (mirror.isSameFile(path, other)) {
