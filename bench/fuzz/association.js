@@ -1,18 +1,21 @@
 // What a sender puts on the wire for one C-STORE, read by the receiver's own parts with no socket.
 import { PassThrough, Readable } from 'node:stream';
 import { Problem } from '../../dist/common/errors.js';
-import { Dimse } from '../../dist/receiver/dimse.js';
+import { encodeResponse, readCommand } from '../../dist/receiver/commands.js';
+import { Negotiation } from '../../dist/receiver/negotiation.js';
 import { fragmentsOf, PDU, ProtocolFault, readPdus } from '../../dist/receiver/pdus.js';
 import { fragment, MR_IMAGE, proposal, storeCommand } from '../../test/support/scu.js';
 
 async function read(bytes) {
     const socket = new PassThrough().resume();
-    const dimse = new Dimse(socket);
+    const negotiation = new Negotiation(socket);
     try {
         for await (const pdu of readPdus(Readable.from([bytes]))) {
-            if (pdu[0] === PDU.associate) await dimse.readProposal(pdu).then(() => dimse.accept());
+            if (pdu[0] === PDU.associate) await negotiation.readProposal(pdu).then(() => negotiation.accept());
             if (pdu[0] !== PDU.data) continue;
-            for (const each of fragmentsOf(pdu)) if (each.isCommand) (await dimse.readCommand(each)).answer(0);
+            for (const { isCommand, contextId, bytes } of fragmentsOf(pdu)) {
+                if (isCommand && negotiation.syntaxOf(contextId)) encodeResponse(readCommand(bytes), 0);
+            }
         }
     } catch (error) {
         throw error instanceof ProtocolFault ? new Problem('invalid', error.message) : error;

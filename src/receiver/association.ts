@@ -6,9 +6,10 @@ import { findCaller, noteRejected } from '../catalog/senders/senders.js';
 import { Problem } from '../common/errors.js';
 import { MAX_COMMAND_BYTES, MAX_SECONDS_TO_ASSOCIATE } from '../common/limits.js';
 import { loggable } from '../common/log.js';
-import { type Command, Dimse } from './dimse.js';
+import { type Command, encodeResponse, readCommand } from './commands.js';
 import { Journal } from './journal.js';
-import { abortPdu, type Fragment, fragmentsOf, PDU, ProtocolFault, readPdus } from './pdus.js';
+import { Negotiation } from './negotiation.js';
+import { abortPdu, type Fragment, fragmentsOf, PDU, pduOf, ProtocolFault, readPdus } from './pdus.js';
 import { refusalOf, STATUS, storeInstance } from './store.js';
 
 /** A peer gets this long to read our last PDU and close. */
@@ -17,9 +18,14 @@ const LINGER_MILLISECONDS = 2000;
 /** The peer has aborted, or its connection has ended. */
 class Departed extends Error {}
 
+interface Request extends Command {
+    contextId: number;
+    transferSyntax: string;
+}
+
 /** One connection, from its request for an association to its release or abort. */
 export class Association {
-    private readonly dimse: Dimse;
+    private readonly negotiation: Negotiation;
     private readonly pdus: AsyncGenerator<Buffer>;
     private readonly address: string;
     private fragments: Iterator<Fragment, void> = [].values();
@@ -32,7 +38,7 @@ export class Association {
         private readonly settings: DicomSettings,
         private readonly socket: Socket,
     ) {
-        this.dimse = new Dimse(socket);
+        this.negotiation = new Negotiation(socket);
         this.pdus = readPdus(socket.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>);
         this.address = (socket.remoteAddress ?? '').replace(/^::ffff:(?=\d+\.)|%.*/, '');
     }
@@ -48,7 +54,7 @@ export class Association {
             for (let command; (command = await this.nextCommand());) await this.perform(command, aeTitle, journal);
             // Before the sender goes on, so that whoever it tells finds the association ended.
             await journal.end();
-            this.dimse.sendAssociationReleaseResponse();
+            this.negotiation.sendAssociationReleaseResponse();
         } catch (error) {
             const isExpected = error instanceof ProtocolFault || error instanceof Departed;
             if (!isExpected) this.archive.log.error({ error: loggable(error) }, 'An association failed.');
@@ -74,14 +80,14 @@ export class Association {
 
     /** Gives the caller's title if it was accepted. */
     private async negotiate(takePlace: () => boolean): Promise<string | undefined> {
-        const { archive, address, dimse } = this;
+        const { archive, address, negotiation } = this;
         const pdu = await this.nextPdu(Math.min(MAX_SECONDS_TO_ASSOCIATE, archive.settings.idleSeconds));
         if (pdu[0] !== PDU.associate)
             throw new ProtocolFault('unexpectedPdu', 'It sent data before it had an association.');
-        const { calling, called } = await dimse.readProposal(pdu);
+        const { calling, called } = await negotiation.readProposal(pdu);
         const turnAway = async (cause: 'unknownCaller' | 'otherTitle', reason: string): Promise<undefined> => {
             await noteRejected(archive.db, calling, address, reason);
-            return void dimse.reject(cause);
+            return void negotiation.reject(cause);
         };
         try {
             const caller = await findCaller(archive.db, calling, address);
@@ -94,15 +100,15 @@ export class Association {
                 );
         } catch (error) {
             archive.log.error({ error: loggable(error) }, 'A caller could not be looked up.');
-            return void dimse.reject('outage');
+            return void negotiation.reject('outage');
         }
-        if (!takePlace()) return void dimse.reject('busy');
-        dimse.accept();
+        if (!takePlace()) return void negotiation.reject('busy');
+        negotiation.accept();
         return calling;
     }
 
     /** Undefined once the peer asks for a release. */
-    private async nextCommand(): Promise<(Command & { contextId: number }) | undefined> {
+    private async nextCommand(): Promise<Request | undefined> {
         this.isBetweenInstances = true;
         if (this.isStopping) throw stopping();
         let bytes = Buffer.alloc(0);
@@ -119,13 +125,16 @@ export class Association {
                     `It sent a command above the limit of ${MAX_COMMAND_BYTES} bytes.`,
                 );
             const { contextId, isLast } = fragment;
-            if (isLast) return { ...(await this.dimse.readCommand({ contextId, bytes })), contextId };
+            if (isLast)
+                return { contextId, transferSyntax: this.negotiation.syntaxOf(contextId), ...readCommand(bytes) };
         }
     }
 
-    private async perform(command: Command & { contextId: number }, aeTitle: string, journal: Journal): Promise<void> {
-        const { store, contextId } = command;
-        if (!store) return command.answer(STATUS.success);
+    private async perform(command: Request, aeTitle: string, journal: Journal): Promise<void> {
+        const { store, contextId, transferSyntax } = command;
+        const answer = (status: number, comment?: string): void =>
+            void this.socket.write(pduOf(contextId, encodeResponse(command, status, comment)));
+        if (!store) return answer(STATUS.success);
         // A failed write may leave a read under way, so each read waits for the one before.
         let reading: Promise<Fragment | undefined> = Promise.resolve(undefined);
         const next = async (): Promise<IteratorResult<Buffer>> => {
@@ -137,15 +146,17 @@ export class Association {
         };
         try {
             const dataSet = { [Symbol.asyncIterator]: () => ({ next }) };
-            await storeInstance(this.archive, await this.requireSender(aeTitle), store, dataSet, await journal.begin());
+            const sender = await this.requireSender(aeTitle);
+            const meta = { ...store, transferSyntax };
+            await storeInstance(this.archive, sender, meta, dataSet, await journal.begin());
             journal.stored();
-            command.answer(STATUS.success);
+            answer(STATUS.success);
         } catch (error) {
             // The answer is due only after the whole data set. This throws if it was the reading that failed.
             while (!(await next()).done);
             const { status, comment } = refusalOf(this.archive, error);
             journal.failed(comment);
-            command.answer(status, comment);
+            answer(status, comment);
         }
     }
 

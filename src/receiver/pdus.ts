@@ -69,9 +69,9 @@ export function* fragmentsOf(pdu: Buffer): Generator<Fragment> {
     }
 }
 
-/** A data PDU that holds one last fragment. */
-export function pduOf({ contextId, isCommand, bytes }: Omit<Fragment, 'isLast'>): Buffer {
-    const header = Buffer.of(PDU.data, 0, 0, 0, 0, 0, 0, 0, 0, 0, contextId, isCommand ? 3 : 2);
+/** A data PDU that holds a whole command. */
+export function pduOf(contextId: number, bytes: Buffer): Buffer {
+    const header = Buffer.of(PDU.data, 0, 0, 0, 0, 0, 0, 0, 0, 0, contextId, 3);
     header.writeUInt32BE(bytes.length + 6, 2);
     header.writeUInt32BE(bytes.length + 2, 6);
     return Buffer.concat([header, bytes]);

@@ -2,8 +2,9 @@ import { Readable } from 'node:stream';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { readComments } from '../../src/archive/ingest/comments.js';
-import { fragmentsOf, readPdus } from '../../src/receiver/pdus.js';
-import { fragment } from '../support/scu.js';
+import { encodeResponse, readCommand } from '../../src/receiver/commands.js';
+import { fragmentsOf, ProtocolFault, readPdus } from '../../src/receiver/pdus.js';
+import { fragment, MR_IMAGE, storeCommand } from '../support/scu.js';
 
 it('gives the same fragments wherever the network cuts the bytes', async () => {
     const sent = fc.array(fc.record({ flags: fc.nat(3), bytes: fc.uint8Array({ maxLength: 40 }) }));
@@ -20,6 +21,44 @@ it('gives the same fragments wherever the network cuts the bytes', async () => {
         expect(read).toEqual(fragments);
     });
     await fc.assert(property, { seed: 1 });
+});
+
+it('reads the UIDs of a C-STORE however they are padded, and refuses a damaged command as a fault of the peer', () => {
+    const uid = fc.stringMatching(/^[1-9](\.\d{1,9}){1,5}$/);
+    const property = fc.property(
+        uid,
+        fc.constantFrom('', ' ', '\0'),
+        fc.nat(),
+        fc.nat(255),
+        (sent, padding, at, byte) => {
+            const command = storeCommand(MR_IMAGE, sent + padding).subarray(12);
+            expect(readCommand(command)).toEqual({
+                messageId: 1,
+                store: { sopClassUid: MR_IMAGE, sopInstanceUid: sent },
+            });
+            command[at % command.length] = byte;
+            for (const damaged of [command, command.subarray(0, at % command.length)]) {
+                try {
+                    readCommand(damaged);
+                } catch (error) {
+                    expect(error).toBeInstanceOf(ProtocolFault);
+                }
+            }
+        },
+    );
+    fc.assert(property, { seed: 1, numRuns: 300 });
+});
+
+it('answers an echo with the fields of PS3.7 table 9.3-13', () => {
+    const fields = [
+        '00000000 04000000 42000000',
+        `00000200 12000000 ${Buffer.from('1.2.840.10008.1.1\0').toString('hex')}`,
+        '00000001 02000000 3080',
+        '00002001 02000000 0701',
+        '00000008 02000000 0101',
+        '00000009 02000000 0000',
+    ];
+    expect(encodeResponse({ messageId: 0x107 }, 0).toString('hex')).toBe(fields.join('').replaceAll(' ', ''));
 });
 
 it('reads routing comments in any order, case and punctuation', () => {

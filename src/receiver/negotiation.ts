@@ -1,13 +1,12 @@
-// dcmjs-dimse negotiates, reads commands and writes answers. It is handed one PDU at a time, and never a data set.
+// dcmjs-dimse reads the request for an association, and writes the answers to that and to its release.
 import { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
-import { Writable } from 'node:stream';
 import dimse from 'dcmjs-dimse';
 import { ANNOUNCED_PDU_BYTES } from '../common/limits.js';
 import { IMPLEMENTATION_CLASS_UID } from '../imaging/dicom/file-meta.js';
-import { type Fragment, pduOf, ProtocolFault } from './pdus.js';
+import { ProtocolFault } from './pdus.js';
 
-const { constants, responses, Dataset, Implementation, Scp, log } = dimse;
+const { constants, Implementation, Scp, log } = dimse;
 const {
     PresentationContextResult: RESULT,
     RejectReason,
@@ -17,15 +16,13 @@ const {
     TransferSyntax,
 } = constants;
 
-// Its default level writes every command, with its UIDs.
+// Its default level writes every association.
 log.disableAll(false);
 Implementation.setImplementationClassUid(IMPLEMENTATION_CLASS_UID);
 Implementation.setImplementationVersion('FORNIX');
 Implementation.setMaxPduLength(ANNOUNCED_PDU_BYTES);
 
 type Association = InstanceType<typeof dimse.association.Association>;
-type Response = InstanceType<typeof responses.Response>;
-type Request = InstanceType<typeof dimse.requests.CStoreRequest>;
 
 /** The result, source and reason of each, from PS3.8 section 9.3.4. */
 const REJECTIONS = {
@@ -39,8 +36,6 @@ const REJECTIONS = {
 const STANDARD_STORAGE =
     /^1\.2\.840\.10008\.(5\.1\.4\.(1\.1\.(?!200\.[4-6]$|201\.[2-5]$)|34\.(1|7|10)$|(38|39|43|44|45)\.1$)|5\.1\.1\.(27|29|30)$)/;
 const STANDARD_SYNTAX = /^1\.2\.840\.10008\.1\.2(\.(1(\.9[89])?|2|5|4\.[\d.]+|8\.1))?$/;
-const UID = /^[\d.]{1,64}$/;
-const MOST_COMMENT_LENGTH = 64;
 
 /**
  * The sender's first choice, so that it need not convert. But an implicit syntax drops the types of private elements,
@@ -52,13 +47,7 @@ function chooseSyntax(offered: readonly string[]): string | undefined {
     return first === implicit && offered.includes(explicit) ? explicit : first;
 }
 
-export interface Command {
-    /** Absent for an echo. */
-    store?: { sopClassUid: string; sopInstanceUid: string; transferSyntax: string };
-    answer(status: number, comment?: string): void;
-}
-
-export class Dimse extends Scp {
+export class Negotiation extends Scp {
     private readonly heard: [name: string, ...values: unknown[]][] = [];
     private proposal?: Association;
     /** The library's own step for one PDU, which its types leave out. */
@@ -76,20 +65,9 @@ export class Dimse extends Scp {
         Object.assign(this, { emit: (...event: [string, ...unknown[]]) => this.heard.push(event) });
     }
 
-    override createStoreWritableStream(): Writable {
-        return new Writable({ write: (_chunk, _encoding, done) => done() });
-    }
-
-    override createDatasetFromStoreWritableStream(
-        _stream: Writable,
-        _context: unknown,
-        done: (empty: InstanceType<typeof Dataset>) => void,
-    ): void {
-        done(new Dataset({}));
-    }
-
     async readProposal(pdu: Buffer): Promise<{ calling: string; called: string }> {
-        const [name, association] = await this.hear(pdu);
+        await this._processPdu(pdu);
+        const [name, association] = this.heard[0] ?? [];
         if (name !== 'associationRequested')
             throw new ProtocolFault('invalidParameter', 'Its request for an association cannot be read.');
         const proposal = (this.proposal = association as Association);
@@ -122,47 +100,11 @@ export class Dimse extends Scp {
         this.sendAssociationAccept();
     }
 
-    /** `bytes` is a whole command. */
-    async readCommand(command: Pick<Fragment, 'contextId' | 'bytes'>): Promise<Command> {
-        const { contextId } = command;
+    /** The transfer syntax that was agreed for a presentation context. */
+    syntaxOf(contextId: number): string {
         const context = this.proposal?.getPresentationContexts().find(({ id }) => id === contextId)?.context;
         if (context?.getResult() !== RESULT.Accept)
             throw new ProtocolFault('invalidParameter', 'It used a presentation context that was not accepted.');
-        // The library would read the next command on top of an echo's.
-        Object.assign(this, { dimseStream: undefined });
-        let event = await this.hear(pduOf({ ...command, isCommand: true }));
-        // It reports a command that has a data set only at the end of that, so it is given an empty one.
-        const hasDataSet = event[0] === undefined;
-        if (hasDataSet) event = await this.hear(pduOf({ contextId, isCommand: false, bytes: Buffer.alloc(0) }));
-        if (event[0] !== (hasDataSet ? 'cStoreRequest' : 'cEchoRequest')) {
-            throw new ProtocolFault(
-                'unexpectedPdu',
-                'It sent a command other than C-STORE and C-ECHO, or one that cannot be read.',
-            );
-        }
-        const [request, send] = [event[1] as Request, event[2] as (response: Response) => void];
-        const answer = (status: number, comment?: string): void => {
-            const response = (hasDataSet ? responses.CStoreResponse : responses.CEchoResponse).fromRequest(request);
-            response.setStatus(status);
-            if (comment) response.setErrorComment(comment.replace(/[^ -[\]-~]/g, '?').slice(0, MOST_COMMENT_LENGTH));
-            send(response);
-        };
-        if (!hasDataSet) return { answer };
-        const [sopClassUid, sopInstanceUid] = [
-            String(request.getAffectedSopClassUid()),
-            String(request.getAffectedSopInstanceUid()),
-        ];
-        if (!UID.test(sopClassUid) || !UID.test(sopInstanceUid))
-            throw new ProtocolFault('invalidParameter', 'Its C-STORE names no class or no instance.');
-        return {
-            answer,
-            store: { sopClassUid, sopInstanceUid, transferSyntax: context.getAcceptedTransferSyntaxUid() ?? '' },
-        };
-    }
-
-    private async hear(pdu: Buffer): Promise<[name?: string, ...values: unknown[]]> {
-        this.heard.length = 0;
-        await this._processPdu(pdu);
-        return this.heard[0] ?? [];
+        return context.getAcceptedTransferSyntaxUid() ?? '';
     }
 }
