@@ -6,7 +6,7 @@ import { errorCode, isProblem, Problem } from '../common/errors.js';
 import { MAX_LISTING_SECONDS } from '../common/limits.js';
 import { checkOut, openPool, watchPools } from './pool.js';
 import { type Handle, nameOf, type Planning, type Queryable, runStatement, type Statement } from './statements.js';
-import { type Contention, LOCK_WAIT_MILLISECONDS, type Work, WRITER_CONNECTIONS, Writers } from './transactions.js';
+import { type Contention, type Work, WRITER_CONNECTIONS, WRITER_SETTINGS, Writers } from './transactions.js';
 
 export { type Handle, type Queryable, queryOne } from './statements.js';
 export {
@@ -110,13 +110,13 @@ export class Database implements Queryable {
     });
 
     constructor(connection: pg.ClientConfig) {
-        const open = (max: number, settings?: Record<string, string>): pg.Pool =>
-            openPool(connection, { ...KEEPING, max, types, application_name: 'fornix' }, settings);
+        const open = (max: number, settings?: Record<string, string>, pipeline = false): pg.Pool =>
+            openPool(connection, { ...KEEPING, max, types, pipeline, application_name: 'fornix' }, settings);
         this.pool = open(6);
         // Following a path takes ten times as long to plan as to run, and would be planned six times on a connection.
         this.lookupPool = open(4, { plan_cache_mode: 'force_generic_plan' });
         this.listingPool = open(4, { statement_timeout: `${MAX_LISTING_SECONDS}s` });
-        this.writerPool = open(WRITER_CONNECTIONS, { lock_timeout: `${LOCK_WAIT_MILLISECONDS}ms` });
+        this.writerPool = open(WRITER_CONNECTIONS, WRITER_SETTINGS, true);
         this.writers = new Writers(this.writerPool);
         watchPools(this.pools, connection);
     }

@@ -15,11 +15,20 @@ const MAX_RACES = 8;
 
 export const WRITER_CONNECTIONS = 8;
 /** Most locks are held for less. A longer wait is made without a connection. */
-export const LOCK_WAIT_MILLISECONDS = 100;
+const LOCK_WAIT_MILLISECONDS = 100;
+export const WRITER_SETTINGS = {
+    lock_timeout: `${LOCK_WAIT_MILLISECONDS}ms`,
+    // The first statements travel with their BEGIN. If that fails, they must not commit by themselves.
+    default_transaction_read_only: 'on',
+};
 const FIRST_PAUSE_MILLISECONDS = 50;
 const LONGEST_PAUSE_MILLISECONDS = 1000;
 
-/** Functions that lock rows or write several ask for this type, so that they cannot be handed the pool. */
+/**
+ * Functions that lock rows or write several ask for this type, so that they cannot be handed the pool. Statements that
+ * are asked for together, as in `Promise.all`, run in that order and share one round trip. That takes a
+ * tenth off the time of a C-STORE.
+ */
 export interface Transaction extends Queryable {
     /** Runs after the transaction's last statement. Once it has begun, the transaction is not run again. */
     beforeCommit(step: () => Promise<void>): void;
@@ -50,7 +59,7 @@ export async function inRepeatableRead<T>(tx: Transaction, work: Work<T>): Promi
 }
 
 async function control(client: pg.PoolClient, command: 'BEGIN' | 'COMMIT'): Promise<void> {
-    const result = await client.query(command).catch((cause: unknown) => {
+    const result = await client.query(command === 'BEGIN' ? 'BEGIN READ WRITE' : command).catch((cause: unknown) => {
         if (command === 'BEGIN' || !isLostConnection(cause)) throw translate(cause);
         const message =
             'The database was lost during the commit. The change is stored whole or not at all: look which.';
@@ -60,22 +69,33 @@ async function control(client: pg.PoolClient, command: 'BEGIN' | 'COMMIT'): Prom
     if (result.command !== command) throw new Error('A transaction went on after a failed statement.');
 }
 
+/** What is asked for until the current promises have run goes out in one write. */
+function gather({ connection: { stream } }: pg.PoolClient): void {
+    if (stream.writableCorked > 0) return;
+    stream.cork();
+    process.nextTick(() => stream.uncork());
+}
+
 /**
  * Runs the statements of one transaction. Giving up on a lock throws away the work done so far, so the transaction
  * waits for one about as long as it has run. Of two that block each other, the shorter one thus gives way.
  */
-function statementsOf(client: pg.PoolClient): Queryable {
+function statementsOf(client: pg.PoolClient, begun: Promise<void>, isOver: () => boolean): Queryable {
     const begunAt = performance.now();
     let lockWait = LOCK_WAIT_MILLISECONDS;
+    let ready: Promise<unknown> = begun;
     return handlesOf(async <Row>(statement: Sql, planning: Planning): Promise<Row[]> => {
+        // When one of several branches fails, the others run on, and the connection may be someone else's by then.
+        if (isOver()) throw new Error('A statement came after the end of its transaction.');
+        gather(client);
         const age = Math.round(performance.now() - begunAt);
         if (age > 4 * lockWait) {
             lockWait = age;
             const text = "SELECT set_config('lock_timeout', $1, TRUE)";
-            await runStatement(client, { text, values: [String(age)] }, 'prepared');
+            ready = Promise.all([ready, runStatement(client, { text, values: [String(age)] }, 'prepared')]);
         }
         try {
-            return await runStatement<Row>(client, statement, planning);
+            return (await Promise.all([ready, runStatement<Row>(client, statement, planning)]))[1];
         } catch (error) {
             if (errorCode(error) !== LOCK_NOT_AVAILABLE) throw error;
             throw new TryAgainLater(statement.text + JSON.stringify(statement.values));
@@ -138,14 +158,21 @@ export class Writers {
     private async attempt<T>(work: Work<T>): Promise<T> {
         const steps: (() => Promise<void>)[] = [];
         const client = await checkOut(this.pool);
-        let isBroken = false;
+        let [isBroken, isOver] = [false, false];
         try {
-            await control(client, 'BEGIN');
-            const result = await work({ ...statementsOf(client), beforeCommit: (step) => void steps.push(step) });
+            gather(client);
+            const begun = control(client, 'BEGIN');
+            // Its failure reaches the work through the first statement.
+            begun.catch(() => undefined);
+            const statements = statementsOf(client, begun, () => isOver);
+            const result = await work({ ...statements, beforeCommit: (step) => void steps.push(step) });
+            await begun;
             for (const step of steps) await step();
+            isOver = true;
             await control(client, 'COMMIT');
             return result;
         } catch (error) {
+            isOver = true;
             await client.query('ROLLBACK').catch(() => (isBroken = true));
             throw error;
         } finally {

@@ -38,6 +38,28 @@ it('holds its locks until a last step that fails has ended', async () => {
     expect(wasLocked).toBe(true);
 });
 
+it('runs statements that are asked for together in their order, and none after their transaction', async () => {
+    const { db } = fornix.archive;
+    const add = (tx, text) => tx.query(sql`INSERT INTO note VALUES (${text})`);
+    const [, seen] = await db.transaction((tx) =>
+        Promise.all([add(tx, 'first'), tx.query(sql`SELECT text FROM note WHERE text = 'first'`)]),
+    );
+    expect(seen).toEqual([{ text: 'first' }]);
+
+    let straggling;
+    const failing = db.transaction((tx) => {
+        straggling = add(tx, 'late').then(() => failing.catch(() => add(tx, 'late')));
+        return Promise.all([straggling, tx.query(sql`SELECT 1 / 0`), add(tx, 'late')]);
+    });
+    await expect(failing).rejects.toThrow('division by zero');
+    await expect(straggling).rejects.toThrow('after the end of its transaction');
+    expect(await notes('late')).toEqual([]);
+});
+
+it("lets a writer's connection change nothing outside a transaction", async () => {
+    await expect(fornix.archive.db.writerPool.query("INSERT INTO note VALUES ('loose')")).rejects.toThrow('read-only');
+});
+
 it('keeps few plans, however many statements requests shape', async () => {
     const counts = [];
     for (let number = 0; number < 100; number++) {
