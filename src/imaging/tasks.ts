@@ -128,5 +128,7 @@ export interface TaskRequest<Name extends TaskName> {
 }
 
 /** An error loses its class on the way out of a thread, so a Problem travels as data. */
-export type TaskReply<Name extends TaskName> =
-    { result: Tasks[Name]['result'] } | { problem: { kind: ProblemKind; message: string; trace?: string } };
+export type TaskReply<Name extends TaskName> = {
+    /** What the thread holds now, in its heap and beside it. */
+    heldBytes: number;
+} & ({ result: Tasks[Name]['result'] } | { problem: { kind: ProblemKind; message: string; trace?: string } });

@@ -1,5 +1,6 @@
 /** The entry point of each imaging thread. */
 import { closeSync, ftruncateSync, openSync, renameSync, writeFileSync, writeSync } from 'node:fs';
+import { getHeapStatistics } from 'node:v8';
 import { errorCode, isOutOfFiles, isOutOfRoom, Problem } from '../common/errors.js';
 import { lowerThreadPriority } from '../common/concurrency/priority.js';
 import type { ByteSource } from './byte-source.js';
@@ -129,13 +130,18 @@ function traceOf(error: unknown): string | undefined {
     return [error.name, ...(error.stack?.match(/^ +at .*$/gm) ?? [])].join('\n');
 }
 
+function heldBytes(): number {
+    const heap = getHeapStatistics();
+    return heap.total_heap_size + heap.external_memory;
+}
+
 export default async function runTask<Name extends TaskName>(request: TaskRequest<Name>): Promise<TaskReply<Name>> {
     try {
-        return { result: await HANDLERS[request.name](request.input) };
+        return { result: await HANDLERS[request.name](request.input), heldBytes: heldBytes() };
     } catch (error) {
         // Throwing ends this thread. Node would never load a reader again that has just failed to.
         if (isOutOfFiles(error)) throw error;
         const { kind, message } = problemOf(error);
-        return { problem: { kind, message, trace: traceOf(error) } };
+        return { problem: { kind, message, trace: traceOf(error) }, heldBytes: heldBytes() };
     }
 }

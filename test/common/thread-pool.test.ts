@@ -6,18 +6,19 @@ import { temporaryFolder } from '../support/folders.js';
 
 const SOON = { timeout: 30_000 };
 
-/** A pool of one thread, whose module can refer to the path of a file as `mark`. */
-async function poolOf(source: string) {
+/** A pool of one thread, unless told otherwise, whose module can refer to the path of a file as `mark`. */
+async function poolOf(source: string, options = {}) {
     const folder = await temporaryFolder();
     const [entry, mark] = [join(folder, 'thread.mjs'), join(folder, 'mark')];
     const opening = `import fs from 'node:fs'; import { threadId } from 'node:worker_threads';`;
     await writeFile(entry, `${opening} const mark = ${JSON.stringify(mark)}; ${source}`);
-    const pool = new ThreadPool(entry, { maxThreads: 1 });
+    const pool = new ThreadPool(entry, { maxThreads: 1, ...options });
     onTestFinished(() => pool.close());
     return pool;
 }
 
-it('outlives a thread that fails between tasks, and starts another', async () => {
+/** The IDs of the threads that have ended. */
+function watchEnds() {
     const ended = [];
     const noteEnd = (worker) => {
         const { threadId } = worker;
@@ -25,6 +26,11 @@ it('outlives a thread that fails between tasks, and starts another', async () =>
     };
     process.on('worker', noteEnd);
     onTestFinished(() => void process.off('worker', noteEnd));
+    return ended;
+}
+
+it('outlives a thread that fails between tasks, and starts another', async () => {
+    const ended = watchEnds();
     const pool = await poolOf(`
         export default function (fails) {
             if (fails) setTimeout(() => { throw new Error('late'); }, 20);
@@ -51,4 +57,17 @@ it('keeps a thread until one of its tasks throws', async () => {
     expect(await pool.run(false)).toBe(first);
     await expect(pool.run(true)).rejects.toThrow('no');
     expect(await pool.run(false)).toBeGreaterThan(first);
+});
+
+it('gives lone tasks to its oldest thread, and ends each when it has been idle for its time', async () => {
+    const ended = watchEnds();
+    let oldestMilliseconds = 600_000;
+    const idleMillisecondsAfter = (_result, isOldest) => (isOldest ? oldestMilliseconds : 50);
+    const pool = await poolOf('export default () => threadId;', { maxThreads: 2, idleMillisecondsAfter });
+    const [oldest, other] = await Promise.all([pool.run(), pool.run()]);
+    expect(await pool.run()).toBe(oldest);
+    await expect.poll(() => ended, SOON).toContain(other);
+    oldestMilliseconds = 1;
+    expect(await pool.run()).toBe(oldest);
+    await expect.poll(() => ended, SOON).toContain(oldest);
 });

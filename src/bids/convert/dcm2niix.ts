@@ -32,7 +32,7 @@ const { version } = createRequire(import.meta.url)('@niivue/dcm2niix/package.jso
 /** Only the end of its thread gives back the memory that a large series took. */
 const threads = new ThreadPool<Job, Exit>('#built/bids/convert/wasm-thread.js', {
     maxThreads: 1,
-    idleMilliseconds: 2000,
+    idleMillisecondsAfter: () => 2000,
 });
 
 const MISSING_SLICES = 'Slices are missing, or are not evenly spaced.';

@@ -4,9 +4,12 @@ import pLimit, { type LimitFunction } from 'p-limit';
 import { Piscina } from 'piscina';
 import { Problem } from '../errors.js';
 
-export interface ThreadOptions {
+const IDLE_MILLISECONDS = 10_000;
+
+export interface ThreadOptions<Result> {
     maxThreads: number;
-    idleMilliseconds?: number;
+    /** How long a thread waits for another task after this result. The oldest gets every task that it is free for. */
+    idleMillisecondsAfter?: (result: Result, isOldest: boolean) => number;
     resourceLimits?: ResourceLimits;
 }
 
@@ -16,14 +19,15 @@ export interface ThreadOptions {
  */
 export class ThreadPool<Task, Result> {
     private readonly whenThreadIsFree: LimitFunction;
-    private readonly idle: Piscina[] = [];
+    /** Each with the timer that ends it. */
+    private readonly idle = new Map<Piscina, NodeJS.Timeout>();
     private readonly all = new Set<Piscina>();
     isClosed = false;
 
     /** A thread cannot load TypeScript, so even under the tests `entry` names a built file, as in `#built/…`. */
     constructor(
         private readonly entry: string,
-        private readonly options: ThreadOptions,
+        private readonly options: ThreadOptions<Result>,
     ) {
         this.whenThreadIsFree = pLimit(options.maxThreads);
     }
@@ -31,11 +35,15 @@ export class ThreadPool<Task, Result> {
     /** A task that throws or is aborted ends its thread, which may hold a module that failed to load. */
     run(task: Task, signal?: AbortSignal): Promise<Result> {
         return this.whenThreadIsFree(async () => {
-            // The one that ran last has its code compiled, and lets the others reach their idle time.
-            const thread = this.idle.pop() ?? this.create();
+            // The oldest has the most code loaded and compiled, and lets the others reach their idle time.
+            const thread = [...this.all].find((each) => this.idle.has(each)) ?? this.create();
+            this.wake(thread);
             try {
                 const result = await runOn<Result>(thread, task, signal);
-                this.idle.push(thread);
+                const [oldest] = this.all;
+                const milliseconds =
+                    this.options.idleMillisecondsAfter?.(result, thread === oldest) ?? IDLE_MILLISECONDS;
+                this.idle.set(thread, setTimeout(() => void this.end(thread), milliseconds).unref());
                 return result;
             } catch (error) {
                 await this.end(thread);
@@ -47,11 +55,16 @@ export class ThreadPool<Task, Result> {
     /** Tasks that have not finished fail. */
     async close(): Promise<void> {
         this.isClosed = true;
-        this.idle.length = 0;
         await Promise.all([...this.all].map((thread) => this.end(thread)));
     }
 
+    private wake(thread: Piscina): void {
+        clearTimeout(this.idle.get(thread));
+        this.idle.delete(thread);
+    }
+
     private async end(thread: Piscina): Promise<void> {
+        this.wake(thread);
         if (this.all.delete(thread)) await thread.destroy();
     }
 
@@ -61,7 +74,7 @@ export class ThreadPool<Task, Result> {
             filename: createRequire(import.meta.url).resolve(this.entry),
             minThreads: 0,
             maxThreads: 1,
-            idleTimeout: this.options.idleMilliseconds ?? 10_000,
+            idleTimeout: Infinity,
             // Waiting on atomics would stop a thread's event loop between tasks, and with it the closing of files.
             atomics: 'disabled',
             recordTiming: false,
