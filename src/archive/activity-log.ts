@@ -24,7 +24,7 @@ export class ActivityLog {
     ) {}
 
     note(event: AuditEvent): void {
-        if (this.waiting.length < MAX_WAITING_EVENTS) this.waiting.push({ ...event, occurredAt: new Date() });
+        if (this.waiting.length < MAX_WAITING_EVENTS) this.waiting.push({ occurredAt: new Date(), ...event });
         this.schedule();
     }
 

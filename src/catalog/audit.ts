@@ -89,14 +89,10 @@ export function auditEvent(
     target: CatalogRecord | string,
     detail?: object,
 ): AuditEvent {
-    const event = { login: actor.login, action, detail };
-    if (typeof target === 'string') return { ...event, target };
-    return {
-        ...event,
-        target: recordUri(target),
-        projectId: target.projectId,
-        about: [tableOf(target).table.text, target.id],
-    };
+    const { login } = actor;
+    if (typeof target === 'string') return { login, action, detail, target };
+    const about: RowKey = [tableOf(target).table.text, target.id];
+    return { login, action, detail, target: recordUri(target), projectId: target.projectId, about };
 }
 
 /** Records a change in the transaction that makes it. */

@@ -1,5 +1,6 @@
 import cluster from 'node:cluster';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { setFlagsFromString } from 'node:v8';
 import { tell } from '../common/concurrency/siblings.js';
 import { requireConnections } from '../database/outside.js';
 import { readSettings, type ServerSettings } from './settings.js';
@@ -14,6 +15,8 @@ function untilAskedToStop(): Promise<void> {
 }
 
 async function runServer(settings: ServerSettings, askedToStop: Promise<void>): Promise<void> {
+    // Under thousands of requests a second, V8 would let its heap grow to four times what is in use: 100 MB more.
+    setFlagsFromString('--heap-growing-percent=75');
     // Loading the APIs takes half of a start, and no other command needs them.
     const { listen } = await import('../api/server.js');
     const server = await listen(settings.host, settings.port);

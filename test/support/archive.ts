@@ -47,17 +47,25 @@ export function clientOf(url, login, password = PASSWORD) {
 
 /**
  * A whole archive with its server, on a real database and a real data folder. `environment` holds settings, and
- * `postgres` may name a proxy in front of the tests' database server.
+ * `postgres` may name a proxy in front of the tests' database server. With `hasOwnServer` the archive starts another.
  */
-export async function startArchive(environment = {}, { postgres = inject('postgres'), runsJobs = true } = {}) {
+export async function startArchive(
+    environment = {},
+    { postgres = inject('postgres'), runsJobs = true, hasOwnServer = false } = {},
+) {
     const database = `test_${randomUUID().replaceAll('-', '')}`;
-    await onServer(`CREATE DATABASE ${database} TEMPLATE migrated`);
-    await onServer('UPDATE archive SET archive_id = DEFAULT', database);
+    if (!hasOwnServer) {
+        await onServer(`CREATE DATABASE ${database} TEMPLATE migrated`);
+        await onServer('UPDATE archive SET archive_id = DEFAULT', database);
+    }
     const dataFolder = await mkdtemp(join(tmpdir(), 'fornix-test-'));
     const settings = readSettings({ FORNIX_DATA: dataFolder, FORNIX_ADMIN_PASSWORD: PASSWORD, ...environment });
     const logged = [];
     const log = createLog(settings.logLevel, { write: (line) => logged.push(line) });
-    const archive = await openArchive({ ...settings, database: { ...postgres, database } }, log);
+    const archive = await openArchive(
+        hasOwnServer ? settings : { ...settings, database: { ...postgres, database } },
+        log,
+    );
     await archive.db.transaction((tx) =>
         createAccount(tx, SYSTEM, 'admin', { passwordHash: QUICK_HASH, isAdmin: true }),
     );
@@ -111,7 +119,7 @@ export async function startArchive(environment = {}, { postgres = inject('postgr
         async stop() {
             await Promise.all([server.close(), background?.stop(), receiver?.close()]);
             await archive.close();
-            await onServer(`DROP DATABASE ${database} WITH (FORCE)`);
+            if (!hasOwnServer) await onServer(`DROP DATABASE ${database} WITH (FORCE)`);
             await rm(dataFolder, { recursive: true, force: true });
         },
     };

@@ -8,6 +8,7 @@ import { requestGuards } from './guards.js';
 import { requireLogin } from './login.js';
 import { type Api, pathPrefixOf, type RouteGroup } from './route.js';
 import { callOf, runRoute } from './run-route.js';
+import { takeShortcut } from './shortcut.js';
 
 /** Bytes that are missing are no damage if their file was destroyed while the request was under way. */
 async function excuseDestroyed({ db }: Archive, error: unknown): Promise<never> {
@@ -39,6 +40,10 @@ export function routerOf(archive: Archive, api: Api): Router {
         const path = prefixes.flatMap((prefix) => [route.path].flat().map((each) => prefix + each));
         addRoutes(router, archive, api, { routes: [{ ...route, path }] });
     }
+    router.use((req, res, next) => {
+        const answering = takeShortcut(req, res)?.catch((error: unknown) => excuseDestroyed(archive, error));
+        return answering ? answering.then((hasAnswered) => hasAnswered || next()) : next();
+    });
     router.use(requireLogin(archive));
     for (const group of api.groups) {
         const prefix = pathPrefixOf(group);

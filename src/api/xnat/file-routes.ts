@@ -5,7 +5,7 @@ import { ingest } from '../../archive/ingest/ingest.js';
 import { refuseWithoutRoom } from '../../archive/ingest/resources/room.js';
 import type { ResourceDelivery } from '../../archive/ingest/types.js';
 import { deleteFiles } from '../../catalog/editing/change-files.js';
-import { FileFinder, type FileInResource } from '../../catalog/files/file-at.js';
+import { FileFinder, type FileInResource, type Followed } from '../../catalog/files/file-at.js';
 import { findFiles } from '../../catalog/files/files.js';
 import type { Resource, Side } from '../../catalog/files/resources.js';
 import { locate, notFound } from '../../catalog/records/locate.js';
@@ -21,6 +21,7 @@ import { isMultipart, receiveUpload } from '../http/multipart.js';
 import { type Parameters, pathParameter, queryOf, requiredPathParameter } from '../http/parameters.js';
 import { addressOf, below } from '../http/record-paths.js';
 import { type Call, route, UPLOAD } from '../http/route.js';
+import { offerShortcut } from '../http/shortcut.js';
 import { sendStoredFile } from '../http/stored-files.js';
 import { archiveFormatOf, ARCHIVES, wantsZip } from './file-archive.js';
 import { FILE_LISTING_QUERY, FILE_QUERY, sendFileListing } from './file-listing.js';
@@ -84,6 +85,21 @@ async function resourcesToRead({ db }: Archive, req: Request, side: Side | undef
 
 const finders = new WeakMap<Archive, FileFinder>();
 
+function finderOf(archive: Archive): FileFinder {
+    const finder = finders.get(archive) ?? new FileFinder(archive.db);
+    finders.set(archive, finder);
+    return finder;
+}
+
+function offerNeighbours(archive: Archive, req: Request, res: Response, followed: Followed, path: string): void {
+    const folder = path.slice(0, path.lastIndexOf('/') + 1);
+    offerShortcut(req, res, followed.seenAt, async (nextReq, nextRes, name) => {
+        const file = await finderOf(archive).findBeside(followed, folder + name);
+        if (file) await sendStoredFile(archive, nextReq, nextRes, { owner: followed.resource.owner, file });
+        return file !== undefined;
+    });
+}
+
 async function findFile(
     archive: Archive,
     req: Request,
@@ -92,9 +108,7 @@ async function findFile(
 ): Promise<FileInResource | undefined> {
     const name = pathParameter(req, 'resource');
     const address = name === undefined ? undefined : { record: addressOf(req), side, resource: name };
-    const finder = finders.get(archive) ?? new FileFinder(archive.db);
-    finders.set(archive, finder);
-    const named = address && (await finder.find(actorOf(req), address, paths));
+    const named = address && (await finderOf(archive).find(actorOf(req), address, paths));
     if (named) return named;
     // The path may name several owners or resources, or one that is missing.
     for (const resource of await resourcesToRead(archive, req, side)) {
@@ -117,6 +131,7 @@ async function read(archive: Archive, req: Request, res: Response, side: Side | 
     if (found) {
         const suffix = suffixes.find((each) => each.path === found.file.path);
         if (suffix) return sendFileImage(archive, req, res, found, suffix);
+        if (found.followed && given === path) offerNeighbours(archive, req, res, found.followed, path);
         return sendStoredFile(archive, req, res, { owner: found.resource.owner, file: found.file });
     }
     if (!isFolder && !archiveFormatOf(req)) throw notFound('file', path);

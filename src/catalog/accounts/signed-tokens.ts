@@ -4,7 +4,7 @@ import sql from 'sql-template-tag';
 import { z } from 'zod';
 import { type Queryable, queryOne } from '../../database/database.js';
 import { userIdOf } from '../access.js';
-import { type Login, LOGIN_COLUMNS } from './tokens.js';
+import { ENDING_SECONDS, type Login, LOGIN_COLUMNS } from './tokens.js';
 
 const ALGORITHM = 'HS256';
 const LIFETIME = '1 day';
@@ -16,6 +16,7 @@ const claimsSchema = z.object({
     stamp: z.uuid(),
     /** One that was got with an alias token ends with that token. */
     tokenId: z.int().nullish(),
+    exp: z.number(),
 });
 
 /** Each purpose has a key of its own, so a token for one is good for no other, and is no login. */
@@ -76,5 +77,5 @@ export async function findSignedTokenLogin(db: Queryable, token: string, purpose
             AND a.token_stamp = ${claims.stamp}
             AND a.is_enabled
             AND t.alias_token_id IS NOT DISTINCT FROM ${claims.tokenId}`);
-    return login;
+    return login && claims.exp < Date.now() / 1000 + ENDING_SECONDS ? { ...login, isEnding: true } : login;
 }

@@ -10,12 +10,15 @@ import { requireProject } from '../records/locate.js';
 import { digestOf, randomSecret } from './secrets.js';
 
 const TOKEN_HOURS = 48;
+export const ENDING_SECONDS = 60;
 
 /** An actor, with the alias token that they logged in by, if any. */
 export interface Login extends Actor {
     tokenId?: number | null;
     /** The token has a name, and its last use was noted over a minute ago. */
     isUseDue?: boolean;
+    /** It runs out within `ENDING_SECONDS`. */
+    isEnding?: boolean | null;
     /** Set if they came with a cookie. */
     sessionId?: number;
     /** Set if that session was opened by single sign-on. */
@@ -32,6 +35,7 @@ interface IssuedToken {
 export const LOGIN_COLUMNS = sql`COALESCE(t.scope_account_id, a.account_id) AS "accountId", a.login,
     a.is_admin AND t.scope_account_id IS NULL AS "isAdmin", t.alias_token_id AS "tokenId",
     t.name IS NOT NULL AND (t.used_at > now() - interval '1 minute') IS NOT TRUE AS "isUseDue",
+    t.expires_at < now() + make_interval(secs => ${ENDING_SECONDS}) AS "isEnding",
     (
         SELECT json_build_object('holderId', z.holder_account_id, 'isReadOnly', z.is_read_only)
         FROM account AS z WHERE z.account_id = t.scope_account_id

@@ -16,6 +16,7 @@ export interface NamedResource {
 export interface FileInResource {
     resource: Resource;
     file: StoredFile;
+    followed?: Followed;
 }
 
 interface FilesRow {
@@ -27,7 +28,20 @@ interface FilesRow {
     files: (Omit<StoredFile, 'createdAt'> & { createdAt: string })[] | null;
 }
 
-type Found = FilesRow & { resource: Resource };
+/** A path to a resource, with the state of the database in which it was followed. */
+export interface Followed {
+    resource: Resource;
+    snapshot: string;
+    /** When that state was known here, on the clock of `performance.now`. */
+    seenAt: number;
+}
+
+type Found = Pick<FilesRow, 'files'> & { followed: Followed };
+
+function fileAmong({ files }: Pick<FilesRow, 'files'>, paths: readonly string[]): StoredFile | undefined {
+    const file = paths.map((path) => files?.find((each) => each.path === path)).find(Boolean);
+    return file && { ...file, createdAt: new Date(file.createdAt) };
+}
 
 function filesColumns(resourceId: number | Sql, paths: string[]): Sql {
     // `(SELECT …)` hides the array's length, by which the statement would be planned anew on every call, and
@@ -61,7 +75,7 @@ async function findFilesAt(
     const [row] = await db.lookups.query<PathRow & FilesRow & { resource: Omit<Resource, 'owner'> }>(statement);
     if (!row?.files) return undefined;
     const resource = { ...row.resource, owner: locationOf(address.record, row, 'read').record };
-    return { resource, snapshot: row.snapshot, files: row.files };
+    return { followed: { resource, snapshot: row.snapshot, seenAt: performance.now() }, files: row.files };
 }
 
 /**
@@ -76,7 +90,8 @@ async function findFilesAt(
 export class FileFinder {
     private readonly lookups = new SharedCalls<Found | undefined, string>();
     /** Short-lived, as the audit rows of these very downloads soon change the snapshot. */
-    private readonly followed = new LRUCache<string, Omit<Found, 'files'>>({ max: 1000, ttl: 250 });
+    private readonly followed = new LRUCache<string, Followed>({ max: 1000, ttl: 250 });
+    private readonly rereads = new SharedCalls<FilesRow, string>();
 
     constructor(private readonly db: Queryable) {}
 
@@ -84,8 +99,18 @@ export class FileFinder {
     async find(actor: Actor, address: NamedResource, paths: readonly string[]): Promise<FileInResource | undefined> {
         const key = JSON.stringify([actor.accountId, address]);
         const found = await this.lookups.run(key, (all) => this.lookUp(key, actor, address, all), paths);
-        const file = paths.map((path) => found?.files?.find((each) => each.path === path)).find(Boolean);
-        return found && file && { resource: found.resource, file: { ...file, createdAt: new Date(file.createdAt) } };
+        const file = found && fileAmong(found, paths);
+        return file && { resource: found.followed.resource, file, followed: found.followed };
+    }
+
+    /** Another file of that resource, unless anything has been committed since, or a role has ended. */
+    async findBeside({ resource, snapshot }: Followed, path: string): Promise<StoredFile | undefined> {
+        const row = await this.rereads.run(String(resource.id), (all) => this.reread(resource, all), [path]);
+        return row.snapshot === snapshot ? fileAmong(row, [path]) : undefined;
+    }
+
+    private reread({ id }: Resource, paths: string[]): Promise<FilesRow> {
+        return queryOne<FilesRow>(this.db.lookups, sql`SELECT ${filesColumns(id, paths)}`);
     }
 
     private async lookUp(
@@ -96,14 +121,11 @@ export class FileFinder {
     ): Promise<Found | undefined> {
         const earlier = this.followed.get(key);
         if (earlier) {
-            const row = await queryOne<FilesRow>(
-                this.db.lookups,
-                sql`SELECT ${filesColumns(earlier.resource.id, paths)}`,
-            );
-            if (row.snapshot === earlier.snapshot) return { ...earlier, files: row.files };
+            const { snapshot, files } = await this.reread(earlier.resource, paths);
+            if (snapshot === earlier.snapshot) return { followed: earlier, files };
         }
         const found = await findFilesAt(this.db, actor, address, paths);
-        if (found) this.followed.set(key, { resource: found.resource, snapshot: found.snapshot });
+        if (found) this.followed.set(key, found.followed);
         return found;
     }
 }
