@@ -48,8 +48,12 @@ export function recordUri(record: CatalogRecord): string {
     if (record.level === 'project') return `/data/projects/${id}`;
     if (record.level === 'subject') return `/data/subjects/${id}`;
     if (record.level === 'scan') return `${recordUri(record.session)}/scans/${id}`;
-    if (record.sessionXnatId === null) return `/data/experiments/${id}`;
-    return `/data/experiments/${escapeForUri(record.sessionXnatId)}/assessors/${id}`;
+    if (record.sessionXnatId === null) return sessionUri(record.xnatId);
+    return `${sessionUri(record.sessionXnatId)}/assessors/${id}`;
+}
+
+export function sessionUri(xnatId: string): string {
+    return `/data/experiments/${escapeForUri(xnatId)}`;
 }
 
 /** pyxnat compares the end of a URI with a file's plain name, so only what would break the URL is escaped. */

@@ -28,6 +28,7 @@ export { isGzippedFile, sniffImageFormat } from './sniff.js';
 export type {
     CleanedFile,
     Cleaning,
+    CleaningTask,
     ImageOutput,
     ImageSource,
     InstancePart,
@@ -121,7 +122,7 @@ async function withScratch<T>(source: ImageSource, task: (source: ImageSource) =
 }
 
 /**
- * Reads and converts images off the event loop. Threads start when needed, and end after a minute without work.
+ * Reads and converts images off the event loop. Threads start when needed, and end when they have no work.
  * A `signal` says that nobody wants the result any more.
  */
 export class ImagingWorkers {
@@ -173,14 +174,15 @@ export class ImagingWorkers {
     }
 
     /**
-     * For a file that has just been written, and so lies in memory. An ordinary header takes less of the event loop to
+     * For a file that has just arrived, or been written and so lies in memory. An ordinary header takes less of the event loop to
      * read than to ask a thread for. Whatever is long, packed or at fault gives nothing, and is for a thread to judge.
      */
-    async readInstanceInline(path: string): Promise<InstanceReading | undefined> {
+    async readInstanceInline(file: string | readonly Uint8Array[]): Promise<InstanceReading | undefined> {
         try {
             // Node never loads a module again that once failed to, as when too many files were open.
             const { readDicomInstance } = await (this.instanceReader ??= import('./dicom/instance.js'));
-            return { instance: await readDicomInstance(path, INLINE_BUDGET) };
+            const [path, pieces] = typeof file === 'string' ? [file] : ['', file];
+            return { instance: await readDicomInstance(path, { budget: INLINE_BUDGET, pieces }) };
         } catch {
             return undefined;
         }

@@ -66,7 +66,7 @@ export async function storeInstance(
         }
     }
     await ingest(archive, sender, async (inbox): Promise<StudyDelivery> => ({
-        sources: [{ blob: await inbox.receive(file()) }],
+        sources: [{ blob: await inbox.receiveLone(file()) }],
         target: await resolveTarget(archive.db, sender, { isGradual: true, isScanner: true }),
         review([skipped]) {
             if (skipped) throw new Problem('unprocessable', skipped.reason);

@@ -108,6 +108,7 @@ export class FilesystemStore implements BlobStore {
     }
 
     private async moveIn(blob: StagedBlob, target: string): Promise<void> {
+        await blob.writing;
         if (await this.replace(blob, target)) return;
         this.durableFolders.delete(dirname(target));
         await mkdir(dirname(target), { recursive: true, mode: 0o700 });

@@ -1,6 +1,7 @@
 // All uploads share a few buffers. One is borrowed only for bytes that have arrived, so a slow client holds none.
-import type { Batch } from './batch-reader.js';
+import { freeIfSpent } from '../common/spent-buffers.js';
 import { CHUNK_BYTES } from './disk.js';
+import type { HeldFile } from './types.js';
 
 const MAX_BUFFERS = 16;
 
@@ -34,13 +35,15 @@ export interface SharedBytes {
     release: () => void;
 }
 
-/** Copies a batch into memory that other threads can read. */
-export async function shareBatch({ pieces }: Batch): Promise<SharedBytes> {
+/** Moves a batch into memory that other threads can read. Its pieces may not be read again. */
+export async function shareBatch({ pieces, byteCount }: HeldFile): Promise<SharedBytes> {
+    if (pieces.reduce((sum, { length }) => sum + length, 0) !== byteCount) throw new Error('A batch was used twice.');
     const buffer = await borrowBuffer();
     let filled = 0;
     for (const piece of pieces) {
         // `set` copies into shared memory a word at a time, and `fill` with memcpy.
         if (piece.length > 0) buffer.fill(piece, filled, (filled += piece.length));
+        freeIfSpent(piece);
     }
     return { bytes: buffer.subarray(0, filled), release: () => returnBuffer(buffer) };
 }

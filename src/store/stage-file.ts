@@ -6,7 +6,7 @@ import type { DiskReserve } from './disk-reserve.js';
 import { closeAtOnce, closeFile, openFile, readFully, syncData, syncFile, writeFully } from './open-files.js';
 import { shareBatch, withSharedBuffer } from './shared-buffers.js';
 import { digestInThread, ThreadedHash } from './threaded-hash.js';
-import type { ScratchFile, StagedBlob } from './types.js';
+import type { HeldFile, ScratchFile, StagedBlob } from './types.js';
 
 const BATCHES_IN_FLIGHT = 8;
 /** Hashing this much takes about as long as a message to a thread and its answer. */
@@ -23,10 +23,11 @@ export async function stageFile(
     localPath: string,
     reserve?: DiskReserve,
 ): Promise<StagedBlob> {
-    const content = first.isLast
-        ? await stageSmall(first, localPath, reserve)
-        : await writeSynced(localPath, (fd) => writeLarge(fd, first, rest, reserve));
-    return { ...content, localPath };
+    if (!first.isLast)
+        return { ...(await writeSynced(localPath, (fd) => writeLarge(fd, first, rest, reserve))), localPath };
+    const { writing, ...blob } = await beginStaging(first, localPath, reserve);
+    await writing;
+    return blob;
 }
 
 /** Likewise with no digest and no sync. If it is removed soon, its bytes never reach the disk. */
@@ -40,6 +41,26 @@ export async function spoolFile(
         copyBatches(fd, first, rest, [], Infinity, reserve),
     );
     return { localPath, byteCount };
+}
+
+export async function spoolSmall(file: HeldFile, localPath: string, reserve?: DiskReserve): Promise<ScratchFile> {
+    const { bytes, release } = await shareBatch(file);
+    await withNewFile(localPath, closeFile, (fd) => writeAt(fd, bytes, 0, reserve)).finally(release);
+    return { localPath, byteCount: file.byteCount };
+}
+
+/** Resolves with the digests, so that the catalog can work while the disk does. */
+export async function beginStaging(
+    file: HeldFile,
+    localPath: string,
+    reserve?: DiskReserve,
+): Promise<StagedBlob & { writing: Promise<void> }> {
+    const { bytes, release } = await shareBatch(file);
+    const writing = writeSynced(localPath, (fd) => writeAt(fd, bytes, 0, reserve));
+    const hashing = digestWhole(bytes);
+    const ended = Promise.allSettled([writing, hashing]).then(release);
+    const digests = await hashing.catch((error: unknown) => ended.then(() => Promise.reject(error as Error)));
+    return { ...digests, localPath, byteCount: file.byteCount, writing };
 }
 
 /** Hashes and syncs a file that was spooled. */
@@ -107,15 +128,6 @@ async function withNewFile<T>(
     });
     await closeWhenDone(fd)?.catch(explainWriteError);
     return result;
-}
-
-async function stageSmall(batch: Batch, path: string, reserve?: DiskReserve): Promise<Content> {
-    const { byteCount } = batch;
-    const { bytes, release } = await shareBatch(batch);
-    const hashing = digestWhole(bytes);
-    const writing = writeSynced(path, (fd) => writeAt(fd, bytes, 0, reserve));
-    await whenAllEnd([writing, hashing]).finally(release);
-    return { ...(await hashing), byteCount };
 }
 
 async function writeLarge(fd: number, first: Batch, rest: BatchReader, reserve?: DiskReserve): Promise<Content> {

@@ -14,10 +14,18 @@ export interface ScratchFile {
     byteCount: number;
 }
 
+/** A small file that has arrived whole, and is still in memory. */
+export interface HeldFile {
+    pieces: readonly Uint8Array[];
+    byteCount: number;
+}
+
 /** Bytes in scratch space, hashed and synced, that the store does not hold yet. */
 export interface StagedBlob extends BlobIdentity, ScratchFile {
     /** Lower-case hex. XNAT clients compare it. */
     md5: string;
+    /** If it is still being written and synced, which `publish` waits for. */
+    writing?: Promise<void>;
     /** For a store that has moved the file away, so that its workspace need not look for it. */
     onMoved?: () => void;
 }
@@ -40,8 +48,17 @@ export interface Workspace {
         isProvisional: (head: Buffer) => boolean,
         source: AsyncIterable<Uint8Array>,
     ): Promise<StagedBlob | ScratchFile>;
-    /** Hashes and syncs a file of this workspace, unless that has been done. */
-    seal(file: ScratchFile): Promise<StagedBlob>;
+    /** Likewise, except that such a source stays in memory if it is small. A workspace should hold only one. */
+    holdUnless(
+        isProvisional: (head: Buffer) => boolean,
+        source: AsyncIterable<Uint8Array>,
+    ): Promise<StagedBlob | ScratchFile | HeldFile>;
+    /** Gives a file that is held a path, with no digest and no sync. */
+    spool(file: ScratchFile | HeldFile): Promise<ScratchFile>;
+    /** Hashes and syncs a file of this workspace, unless that has been done. One that was held may still be `writing`. */
+    seal(file: ScratchFile | HeldFile): Promise<StagedBlob>;
+    /** Removes a file of this workspace now, and not only at its end. It never rejects. */
+    remove(path: string): Promise<void>;
     /** The path of a file that does not exist yet. */
     newPath(): string;
     /** Removes whatever was not published. It never rejects. */

@@ -1,11 +1,11 @@
-import { rm } from 'node:fs/promises';
+import { rm, unlink } from 'node:fs/promises';
 import pMap from 'p-map';
 import { Problem } from '../common/errors.js';
 import { type Batch, BatchReader } from './batch-reader.js';
 import { FILE_CONCURRENCY } from './disk.js';
 import type { DiskReserve } from './disk-reserve.js';
-import { sealFile, spoolFile, stageFile } from './stage-file.js';
-import type { ScratchFile, StagedBlob, Workspace } from './types.js';
+import { beginStaging, sealFile, spoolFile, spoolSmall, stageFile } from './stage-file.js';
+import type { HeldFile, ScratchFile, StagedBlob, Workspace } from './types.js';
 
 const HEAD_BYTES = 512;
 
@@ -16,7 +16,8 @@ export class ScratchWorkspace implements Workspace {
     private pathCount = 0;
     private isDisposed = false;
     private readonly leftovers = new Set<string>();
-    private readonly running = new Map<BatchReader, Promise<ScratchFile>>();
+    private readonly running = new Map<BatchReader, Promise<unknown>>();
+    private readonly writings: Promise<void>[] = [];
     /** By path, as the links of an archive share one file. */
     private readonly seals = new Map<string, Promise<StagedBlob>>();
 
@@ -33,16 +34,36 @@ export class ScratchWorkspace implements Workspace {
         isProvisional: (head: Buffer) => boolean,
         source: AsyncIterable<Uint8Array>,
     ): Promise<StagedBlob | ScratchFile> {
-        return this.write(source, (first, reader, path) => {
-            const head = Buffer.concat(first.pieces, Math.min(first.byteCount, HEAD_BYTES));
-            return isProvisional(head)
+        return this.write(source, (first, reader, path) =>
+            isProvisional(headOf(first))
                 ? spoolFile(first, reader, path, this.reserve)
-                : this.stageAt(first, reader, path);
+                : this.stageAt(first, reader, path),
+        );
+    }
+
+    holdUnless(
+        isProvisional: (head: Buffer) => boolean,
+        source: AsyncIterable<Uint8Array>,
+    ): Promise<StagedBlob | ScratchFile | HeldFile> {
+        return this.write<ScratchFile | HeldFile>(source, async (first, reader, path) => {
+            if (!isProvisional(headOf(first))) return this.stageAt(first, reader, path);
+            if (!first.isLast) return spoolFile(first, reader, path, this.reserve);
+            this.leftovers.delete(path);
+            return first;
         });
     }
 
-    seal(file: ScratchFile | StagedBlob): Promise<StagedBlob> {
-        if ('sha256' in file) return Promise.resolve(file);
+    async spool(file: ScratchFile | HeldFile): Promise<ScratchFile> {
+        return 'pieces' in file ? spoolSmall(file, this.newPath(), this.reserve) : file;
+    }
+
+    async seal(file: ScratchFile | StagedBlob | HeldFile): Promise<StagedBlob> {
+        if ('pieces' in file) {
+            const blob = await beginStaging(file, this.newPath(), this.reserve);
+            this.writings.push(blob.writing);
+            return this.watched(blob);
+        }
+        if ('sha256' in file) return file;
         const sealing = this.seals.get(file.localPath) ?? sealFile(file).then((blob) => this.watched(blob));
         this.seals.set(file.localPath, sealing);
         return sealing;
@@ -55,10 +76,19 @@ export class ScratchWorkspace implements Workspace {
         return path;
     }
 
+    async remove(path: string): Promise<void> {
+        // What fails is left to `dispose`.
+        if (this.leftovers.has(path))
+            await unlink(path).then(
+                () => this.leftovers.delete(path),
+                () => undefined,
+            );
+    }
+
     async dispose(): Promise<void> {
         this.isDisposed = true;
         for (const reader of this.running.keys()) reader.interrupt(givenUp());
-        await Promise.allSettled(this.running.values());
+        await Promise.allSettled([...this.running.values(), ...this.writings]);
         await pMap(this.leftovers, (path) => discard(path), { concurrency: FILE_CONCURRENCY });
     }
 
@@ -70,7 +100,7 @@ export class ScratchWorkspace implements Workspace {
         return { ...blob, onMoved: () => this.leftovers.delete(blob.localPath) };
     }
 
-    private async write<File extends ScratchFile>(
+    private async write<File>(
         source: AsyncIterable<Uint8Array>,
         writer: (first: Batch, reader: BatchReader, path: string) => Promise<File>,
     ): Promise<File> {
@@ -90,6 +120,10 @@ export class ScratchWorkspace implements Workspace {
             this.running.delete(reader);
         }
     }
+}
+
+function headOf({ pieces, byteCount }: Batch): Buffer {
+    return Buffer.concat(pieces, Math.min(byteCount, HEAD_BYTES));
 }
 
 function givenUp(): Problem {

@@ -62,6 +62,14 @@ export function blobStoreSuite(open: () => Promise<StoreUnderTest>): void {
         await expect(store.read(blob, { start: 0, end: length })).rejects.toMatchObject({ kind: 'outOfRange' });
     });
 
+    it('publishes a blob only once it has been written, and not if that fails', async () => {
+        const { store, workspace } = await open();
+        const blob = await stageBytes(workspace, 'abc');
+        const writing = sleep(20).then(() => Promise.reject(new Error('No room.')));
+        await expect(store.publish([{ ...blob, writing }])).rejects.toThrow('No room.');
+        expect(await listed(store)).toEqual([]);
+    });
+
     it('stores equal bytes once, however they are published', async () => {
         const { store, workspace } = await open();
         const blobs = await Promise.all([1, 2, 3].map(() => stageBytes(workspace, 'abc')));

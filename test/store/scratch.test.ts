@@ -39,6 +39,18 @@ describe('staging', () => {
         expect((await readFile(blob.localPath)).equals(bytes)).toBe(true);
     });
 
+    it('holds a small file in memory until it is spooled or sealed, and leaves nothing of either', async () => {
+        const { folder, workspace } = await openWorkspace();
+        const bytes = noise(200_000);
+        const hold = () => workspace.holdUnless(() => true, inPieces(bytes, 70_000));
+        const [first, second] = [await hold(), await hold()];
+        expect(await plainFilesUnder(folder)).toEqual([]);
+        expect((await readFile((await workspace.spool(first)).localPath)).equals(bytes)).toBe(true);
+        expect(await workspace.seal(second)).toMatchObject({ md5: md5(bytes), sha256: sha256(bytes) });
+        await workspace.dispose();
+        expect(await plainFilesUnder(folder)).toEqual([]);
+    });
+
     it.each([3, 3 * MIB])('only writes %i bytes whose start shows that they are never stored', async (length) => {
         const { folder, workspace } = await openWorkspace();
         const [passing, lasting] = [noise(length, 1), noise(length, 2)];

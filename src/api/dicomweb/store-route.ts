@@ -3,10 +3,9 @@ import { z } from 'zod';
 import { ingest } from '../../archive/ingest/ingest.js';
 import type { Inbox } from '../../archive/ingest/receive.js';
 import { resolveTarget } from '../../archive/ingest/route.js';
-import type { Placement, Skipped, StudyDelivery, StudyTarget } from '../../archive/ingest/types.js';
+import type { Placement, Skipped, StudyDelivery, StudySource, StudyTarget } from '../../archive/ingest/types.js';
 import { Problem } from '../../common/errors.js';
 import { attributeJson, dataSetJson, sequenceJson } from '../../imaging/dicomweb/json-values.js';
-import type { ScratchFile } from '../../store/types.js';
 import { bodyChunks } from '../http/body.js';
 import { admitUpload } from '../http/multipart.js';
 import { pathParameter } from '../http/parameters.js';
@@ -33,7 +32,7 @@ interface SopUids {
 }
 
 /** By the opening of each part. They name a file whose header cannot be read. */
-type StatedUids = Map<ScratchFile, SopUids>;
+type StatedUids = Map<StudySource['blob'], SopUids>;
 
 function statedUidsOf(opening: string): SopUids {
     const uidOf = (element: string): string | undefined =>

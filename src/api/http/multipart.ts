@@ -7,6 +7,7 @@ import pLimit from 'p-limit';
 import type { Archive } from '../../archive/archive.js';
 import { errorCode, errorMessage, Problem } from '../../common/errors.js';
 import { MAX_ARCHIVE_ENTRIES } from '../../common/limits.js';
+import { readOnce } from '../../common/spent-buffers.js';
 import { decodeText } from '../../common/text/decode.js';
 import { DIGEST_TYPE } from '../../common/uploads.js';
 import { bodyChunks, type BodyLimit, DOCUMENT_LIMIT, readBody, uploadLimit } from './body.js';
@@ -162,7 +163,9 @@ export async function receiveUpload<Staged>(
     archive: Archive,
 ): Promise<{ parts: { name?: string; blob: Staged }[]; fields: Parameters }> {
     if (!isMultipart(req)) {
-        const blob = await admitUpload(req, res, archive, (limit, resumed) => stage(resumed ?? bodyChunks(req, limit)));
+        const blob = await admitUpload(req, res, archive, (limit, resumed) =>
+            stage(resumed ?? readOnce(bodyChunks(req, limit))),
+        );
         return { parts: [{ blob }], fields: new Parameters([]) };
     }
     const readHeld = heldBytesReader(archive, req);

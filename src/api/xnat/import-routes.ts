@@ -5,7 +5,7 @@ import { NO_STUDY } from '../../archive/ingest/headers.js';
 import { ingest } from '../../archive/ingest/ingest.js';
 import { reportOf } from '../../archive/ingest/report.js';
 import { resolveTarget } from '../../archive/ingest/route.js';
-import type { Skipped, StudyDelivery } from '../../archive/ingest/types.js';
+import type { Skipped, StudyDelivery, StudySource } from '../../archive/ingest/types.js';
 import { Problem } from '../../common/errors.js';
 import { quotePath } from '../../common/file-path.js';
 import { importReportSchema } from '../../contract/deidentify.js';
@@ -48,7 +48,9 @@ async function receiveImport(archive: Archive, req: Request, res: Response): Pro
 
     let wantsReport = false;
     const outcomes = await ingest(archive, actor, async (inbox): Promise<StudyDelivery> => {
-        const { parts, fields } = await receiveUpload(req, res, (bytes) => inbox.receive(bytes), archive);
+        const receive = (bytes: AsyncIterable<Uint8Array>): Promise<StudySource['blob']> =>
+            isMultipart(req) ? inbox.receive(bytes) : inbox.receiveLone(bytes);
+        const { parts, fields } = await receiveUpload(req, res, receive, archive);
         if (!isMultipart(req) && parts[0]?.blob.byteCount === 0)
             throw new Problem('invalid', 'The request has no file.');
         const parameters = query.over(fields);

@@ -13,6 +13,7 @@ import type { BlobStore } from '../../store/types.js';
 import type { Archive } from '../archive.js';
 import { addFiles, type SealedUpload } from './resources/add-files.js';
 import type { SaveMeasures } from './resources/measures.js';
+import { appendToSeries, planAppending } from './studies/append.js';
 import { archiveStudies } from './studies/archive.js';
 import { holdStudies } from './studies/hold.js';
 import { areSeveralPeople, severalPeople } from './studies/patients.js';
@@ -20,6 +21,7 @@ import type {
     AlsoWrite,
     Importer,
     Placement,
+    Publisher,
     RecordsDelivery,
     ResourceTarget,
     SealedBlob,
@@ -75,7 +77,7 @@ async function findUnpublished(
 async function commit<T>(
     { archive: { db, store }, actor, tx: given }: Sender,
     contention: Contention,
-    write: (importer: Importer<SealedFile>) => Promise<T>,
+    write: (importer: Publisher<SealedFile>) => Promise<T>,
 ): Promise<T> {
     let published: SealedBlob[] = [];
     const work = (tx: Transaction): Promise<T> => {
@@ -97,7 +99,8 @@ async function commit<T>(
             );
             return idOf;
         };
-        return write({ tx, actor, admit });
+        const adopt = (files: readonly SealedFile[]): void => void blobs.push(...files.map(({ blob }) => blob));
+        return write({ tx, actor, admit, adopt });
     };
     try {
         return await (given ? work(given) : db.transaction(work, contention));
@@ -116,6 +119,20 @@ export function keyOfTarget(target: StudyTarget): string {
     return JSON.stringify([area, project?.id, subject, session, visit, overwrite, joinsUploads, isHeld]);
 }
 
+/** The files of a parcel have one target. */
+async function placeParcels(
+    importer: Importer<SealedInstance>,
+    parcels: readonly [SealedInstance, ...SealedInstance[]][],
+): Promise<Placement<SealedInstance>[]> {
+    const placed: Placement<SealedInstance>[][] = [];
+    for (const parcel of parcels) {
+        const { target } = parcel[0];
+        if (target.area === 'archive') placed.push(await archiveStudies(importer, target, parcel));
+        else placed.push(await holdStudies(importer, target, parcel));
+    }
+    return placed.flat();
+}
+
 export async function commitToStudies(
     sender: Sender,
     files: readonly SealedInstance[],
@@ -129,16 +146,15 @@ export async function commitToStudies(
     const [studyUid, another] = new Set(files.map(({ instance }) => instance.studyUid));
     const lock = another === undefined ? `study/${projectId}/${studyUid}` : undefined;
     return commit(sender, { projectId, lock }, async (importer) => {
-        for (const [id, bound] of groupBy(files, ({ target }) => target.project?.id))
-            await refuseWithdrawn(importer.tx, importer.actor, id, bound);
-        const placed: Placement<SealedInstance>[][] = [];
-        for (const parcel of parcels) {
-            const { target } = parcel[0];
-            if (target.area === 'archive') placed.push(await archiveStudies<SealedInstance>(importer, target, parcel));
-            else placed.push(await holdStudies<SealedInstance>(importer, target, parcel));
-        }
-        const placements = placed.flat();
-        await alsoWrite?.(importer.tx, placements);
+        const { tx, actor } = importer;
+        const refuse = async (): Promise<void> => {
+            for (const [id, bound] of groupBy(files, ({ target }) => target.project?.id))
+                await refuseWithdrawn(tx, actor, id, bound);
+        };
+        const [, appendix] = await Promise.all([refuse(), parcels.length === 1 ? planAppending(tx, files) : undefined]);
+        const placements =
+            (appendix && (await appendToSeries(importer, appendix))) ?? (await placeParcels(importer, parcels));
+        await alsoWrite?.(tx, placements);
         return placements;
     });
 }

@@ -3,10 +3,8 @@
 import { Problem, STATUS_OF_PROBLEM } from '../../common/errors.js';
 import type { Archive } from '../archive.js';
 import { commitToStudies, keyOfTarget, type Sender } from './commit.js';
+import { FEW_FILES } from './studies/append.js';
 import type { AlsoWrite, Placement, SealedInstance } from './types.js';
-
-/** A larger request gains nothing from a group, and would keep small ones waiting. */
-const MOST_FILES_OF_A_MEMBER = 64;
 
 interface Member {
     files: readonly SealedInstance[];
@@ -56,8 +54,8 @@ export function joinGroupCommit(
     const isExclusive = ({ target }: SealedInstance): boolean =>
         target.area === 'archive' && target.overwrite === 'none';
     const [first] = files;
-    if (!first || files.length > MOST_FILES_OF_A_MEMBER || files.some(isExclusive))
-        return commitToStudies(sender, files, alsoWrite);
+    // A larger request gains nothing from a group, and would keep small ones waiting.
+    if (!first || files.length > FEW_FILES || files.some(isExclusive)) return commitToStudies(sender, files, alsoWrite);
 
     const queues = queuesOfArchives.get(sender.archive) ?? new Map<string, Member[]>();
     queuesOfArchives.set(sender.archive, queues);

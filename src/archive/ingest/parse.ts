@@ -7,9 +7,10 @@ import { FILE_CONCURRENCY } from '../../store/disk.js';
 import type { Workspace } from '../../store/types.js';
 import type { Archive } from '../archive.js';
 import { archiveKindOfBytes, archiveKindOfName } from '../unpack/index.js';
-import { DetailBudget, readHeaders } from './headers.js';
+import { DetailBudget, type Header, headerOf, readHeaders } from './headers.js';
+import { activePolicyOf } from './policy.js';
 import { type ArrangedFile, unpackerOf } from './receive.js';
-import { skip, type Skipped, type Source, type StudyDelivery } from './types.js';
+import { type LocalArchive, skip, type Skipped, type Source, type StudyDelivery, type StudySource } from './types.js';
 
 const FILES_A_PROGRESS_STEP = 512;
 const NESTED = 'The file is an archive within an archive. Send it by itself.';
@@ -18,15 +19,15 @@ const NESTED = 'The file is an archive within an archive. Send it by itself.';
 export async function parseDicom(
     archive: Archive,
     workspace: Workspace,
-    { sources, progress }: StudyDelivery,
-): Promise<{ files: (Source & { instance: Instance })[]; skipped: Skipped[] }> {
-    const files: (Source & { instance: Instance })[] = [];
+    { sources: given, target: { project }, progress }: StudyDelivery,
+): Promise<{ files: (StudySource & { instance: Instance })[]; skipped: Skipped[] }> {
+    const files: (StudySource & { instance: Instance })[] = [];
     const skipped: Skipped[] = [];
     const budget = new DetailBudget();
     const unpack = unpackerOf(archive, workspace, () => progress?.found(1));
 
     async function parseEntries(archivePath: string, prefix = ''): Promise<void> {
-        const unpacked = await unpack(archivePath);
+        const unpacked = await unpack(archivePath, project && !(await activePolicyOf(archive.db, project.id)));
         for (const { name, reason } of unpacked.skipped) skipped.push(skip(prefix + name, `The entry is ${reason}.`));
         const entries = unpacked.files.map(({ path, blob }) => ({ name: prefix + path, blob }));
         for (const batch of batches(entries, FILES_A_PROGRESS_STEP)) {
@@ -39,6 +40,17 @@ export async function parseDicom(
         }
     }
 
+    const sources: (Source | LocalArchive)[] = [];
+    for (const source of given) {
+        if ('path' in source) {
+            sources.push(source);
+            continue;
+        }
+        const reading = 'pieces' in source.blob && (await archive.imaging.readInstanceInline(source.blob.pieces));
+        const header = reading && headerOf(reading, budget);
+        if (header && 'instance' in header) files.push({ ...source, ...header });
+        else sources.push({ ...source, blob: await workspace.spool(source.blob) });
+    }
     // Headers come first, so that the usual request of one DICOM file has it opened only once.
     const loose = sources.filter((source): source is Source => 'blob' in source && !source.blob.isArchive);
     const headers = new Map((await readHeaders(archive.imaging, loose, budget)).map((file) => [file.blob, file]));
@@ -61,6 +73,8 @@ export async function parseDicom(
 export interface ParsedUpload extends ArrangedFile, Pick<NewFile, 'imageFormat'> {
     /** The header of sound DICOM. */
     instance?: Instance;
+    /** For other DICOM, why it has none. */
+    fault?: Extract<Header, { reason: string }>;
     /** That header before it was de-identified, which is never stored. */
     sentAs?: Instance;
     askedPath?: string;
@@ -81,5 +95,11 @@ export async function parseUploads(
     const sniffed = await pMap(files, sniff, { concurrency: FILE_CONCURRENCY });
     const dicom = sniffed.filter(({ imageFormat }) => imageFormat === 'dicom');
     const headers = new Map((await readHeaders(imaging, dicom)).map((file) => [file.blob, file]));
-    return sniffed.map((file) => ({ ...file, instance: headers.get(file.blob)?.instance }));
+    return sniffed.map((file) => {
+        const header = headers.get(file.blob);
+        if (!header) return file;
+        return 'instance' in header
+            ? { ...file, instance: header.instance }
+            : { ...file, fault: { reason: header.reason, isFaulty: header.isFaulty } };
+    });
 }

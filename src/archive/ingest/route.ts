@@ -1,7 +1,8 @@
-import { type Actor, refuseScopedToken } from '../../catalog/access.js';
+import { type Actor, RANK, refuseScopedToken } from '../../catalog/access.js';
 import type { Instance } from '../../catalog/dicom/instances.js';
 import { findProjectsWithStudy, listRoutableProjects, type RoutableProject } from '../../catalog/dicom/routing.js';
 import { requireImportProject } from '../../catalog/dicom/sessions.js';
+import type { Project } from '../../catalog/record.js';
 import { checkLabel, isLabel } from '../../catalog/records/names.js';
 import { isProblem, Problem } from '../../common/errors.js';
 import { checkFolderName } from '../../common/folder-name.js';
@@ -10,27 +11,38 @@ import type { Queryable } from '../../database/database.js';
 import { replacementUid } from '../../imaging/deidentify/pseudonyms.js';
 import { readComments } from './comments.js';
 import { asLabel } from './studies/labels.js';
-import type { Destination, PrearchiveTarget, RoutedInstance, Source, StudyTarget } from './types.js';
+import type { Destination, Labels, PrearchiveTarget, RoutedInstance, StudySource, StudyTarget } from './types.js';
 
 const HOLD = 0;
 const ARCHIVE_AND_OVERWRITE = 5;
 
-/** Checks the labels and the actor's right to the project. */
-export async function resolveTarget(db: Queryable, actor: Actor, wanted: Destination): Promise<StudyTarget> {
-    const { subject, session, visit } = wanted;
+function checkLabels({ subject, session, visit }: Labels): void {
     if (subject !== undefined) checkLabel(subject, 'subject label');
     if (session !== undefined) checkLabel(session, 'session label');
     if (visit !== undefined) checkFolderName(visit, 'visit label');
+}
+
+function targetOf(wanted: Destination, found?: { project: Project; prearchiveCode: number }): StudyTarget {
+    const { subject, session, visit } = wanted;
     let { area, overwrite = wanted.isGradual ? 'append' : 'none' } = wanted;
-    if (wanted.project === undefined) {
+    if (!found) {
         if (area === 'archive') throw new Problem('invalid', 'Name the project to archive into, with project=.');
-        return { area: 'prearchive', subject, session, visit, overwrite, unrouted: wanted };
+        return { area: 'prearchive', subject, session, visit, overwrite, unrouted: { ...wanted, project: undefined } };
     }
-    const { project, prearchiveCode } = await requireImportProject(db, actor, wanted.project);
+    const { project, prearchiveCode } = found;
     area ??= prearchiveCode === HOLD ? 'prearchive' : 'archive';
     if (wanted.overwrite === undefined && prearchiveCode === ARCHIVE_AND_OVERWRITE) overwrite = 'delete';
     return { area, project, subject, session, visit, overwrite };
 }
+
+/** Checks the labels and the actor's right to the project. */
+export async function resolveTarget(db: Queryable, actor: Actor, wanted: Destination): Promise<StudyTarget> {
+    checkLabels(wanted);
+    const { project: name } = wanted;
+    return targetOf(wanted, name === undefined ? undefined : await requireImportProject(db, actor, name));
+}
+
+const isWritable = ({ rank }: Project): boolean => rank >= RANK.write;
 
 /** An ID in another case counts, unless several would fit. */
 function namedProject(projects: readonly RoutableProject[], name: string | undefined): RoutableProject | undefined {
@@ -50,7 +62,7 @@ async function chooseProject(
     const projects = await listRoutableProjects(db, actor, names);
     const named = names.map((name) => namedProject(projects, name)).find(Boolean);
     if (named || project !== undefined || !isScanner) return named;
-    const own = projects.filter(({ isWritable }) => isWritable);
+    const own = projects.filter(isWritable);
     if (own.length < 2) return own[0];
     // A series that the scanner derives later often lacks the comments of its study.
     const uids = own.flatMap(({ id, secret }) => [
@@ -71,17 +83,22 @@ async function routeStudy(
     const said = readComments(lead);
     const { subject = said.subject, session = said.session, visit = said.visit } = unassigned;
     const wanted = { ...unassigned.unrouted, project: said.project, subject, session, visit };
-    const project = await chooseProject(db, actor, lead, wanted);
+    const chosen = await chooseProject(db, actor, lead, wanted);
+    const inChosen = (labels: Labels): StudyTarget => {
+        checkLabels(labels);
+        if (!chosen || !isWritable(chosen)) return targetOf(wanted);
+        const { prearchiveCode, secret, ...project } = chosen;
+        return { ...targetOf({ ...wanted, ...labels }, { project, prearchiveCode }), keepsBytes: secret === null };
+    };
     try {
-        return await resolveTarget(db, actor, { ...wanted, project: project?.isWritable ? project.xnatId : undefined });
+        return inChosen({ subject, session, visit });
     } catch (error) {
         // A label was mistyped at the scanner. The study must not be refused for that.
         if (!isProblem(error, 'invalid') && !isProblem(error, 'expectationFailed')) throw error;
-        if (!project?.isWritable || project.secret === null) return unassigned;
+        if (!chosen || !isWritable(chosen) || chosen.secret === null) return unassigned;
         // Under Unassigned it would be stored with the patient's name, though its project is known.
         const fit = (label?: string): string | undefined => (!label || isLabel(label) ? label : asLabel(label));
-        const labels = { subject: fit(subject), session: fit(session), visit: fit(visit) };
-        const target = await resolveTarget(db, actor, { ...wanted, ...labels, project: project.xnatId });
+        const target = inChosen({ subject: fit(subject), session: fit(session), visit: fit(visit) });
         return { ...target, area: 'prearchive', hasConflict: true };
     }
 }
@@ -91,7 +108,7 @@ export async function routeInstances(
     db: Queryable,
     actor: Actor,
     target: StudyTarget,
-    files: readonly (Source & { instance: Instance })[],
+    files: readonly (StudySource & { instance: Instance })[],
 ): Promise<RoutedInstance[]> {
     if (target.area === 'archive' || !target.unrouted) return files.map((file) => ({ ...file, target }));
     const routed: RoutedInstance[] = [];

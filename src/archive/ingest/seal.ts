@@ -1,7 +1,7 @@
 import { countBlobRemovals, queueOrphans } from '../../catalog/files/blob-removal.js';
 import { forEachAtOnce } from '../../common/concurrency/task-group.js';
 import { FILE_CONCURRENCY } from '../../store/disk.js';
-import type { ScratchFile, Workspace } from '../../store/types.js';
+import type { HeldFile, ScratchFile, Workspace } from '../../store/types.js';
 import type { Sender } from './commit.js';
 import type { SealedBlob } from './types.js';
 
@@ -9,7 +9,7 @@ import type { SealedBlob } from './types.js';
  * Hashes and syncs the files that will be kept, and runs `commit` on them. A remote store gets them here, so that no
  * lock or connection is held for the transfer.
  */
-export async function withSealed<File extends { blob: ScratchFile }, Outcome extends { state: string }>(
+export async function withSealed<File extends { blob: ScratchFile | HeldFile }, Outcome extends { state: string }>(
     { archive, tx }: Sender,
     workspace: Workspace,
     files: readonly File[],

@@ -5,15 +5,17 @@ import type { Instance } from '../../catalog/dicom/instances.js';
 import { isExperiment } from '../../catalog/record.js';
 import type { Policy } from '../../catalog/records/deidentify-policy.js';
 import { batches } from '../../common/batches.js';
+import { forEachAtOnce } from '../../common/concurrency/task-group.js';
 import { Problem } from '../../common/errors.js';
 import { quotePath } from '../../common/file-path.js';
 import { groupBy } from '../../common/group-by.js';
 import { isOwnUid, patientDigestOf } from '../../imaging/deidentify/pseudonyms.js';
-import { type Cleaning, sniffImageFormat } from '../../imaging/workers.js';
-import type { ScratchFile, Workspace } from '../../store/types.js';
+import { type Cleaning, type CleaningTask, sniffImageFormat } from '../../imaging/workers.js';
+import { FILE_CONCURRENCY } from '../../store/disk.js';
+import type { HeldFile, ScratchFile, Workspace } from '../../store/types.js';
 import type { Archive } from '../archive.js';
 import { archiveKindOfBytes, unreadableArchiveKindOf } from '../unpack/index.js';
-import { DetailBudget, headerOf, readHeaders } from './headers.js';
+import { DetailBudget, headerOf } from './headers.js';
 import type { ParsedUpload } from './parse.js';
 import {
     type ActivePolicy,
@@ -41,7 +43,7 @@ const MOST_NESTED_ARCHIVES = 3;
 type Cleaned =
     { blob: ScratchFile; instance: Instance; holdReason?: string; isNameIdentifying: boolean } | { reason: string };
 
-async function clean<File extends { blob: ScratchFile; path?: string }>(
+async function clean<File extends { blob: ScratchFile | HeldFile; path?: string }>(
     { imaging }: Archive,
     workspace: Workspace,
     { projectId }: Policy,
@@ -49,14 +51,18 @@ async function clean<File extends { blob: ScratchFile; path?: string }>(
     files: readonly File[],
     budget: DetailBudget,
 ): Promise<[File, Cleaned][]> {
+    // The links of an archive share one file.
+    const usesOf = groupBy(files, ({ blob }) => blob);
     const cleanBatch = async (batch: File[]): Promise<[File, Cleaned][]> => {
-        const tasks = batch.map(({ blob, path }) => ({
-            path: blob.localPath,
-            outputPath: workspace.newPath(),
-            name: path,
-            cleaning,
-        }));
+        const tasks: CleaningTask[] = [];
+        for (const { blob, path: name } of batch) {
+            const { localPath } = await workspace.spool(blob);
+            tasks.push({ path: localPath, outputPath: workspace.newPath(), name, cleaning });
+        }
         const results = await imaging.cleanDicom(tasks);
+        // The kernel then uses their memory for the next copies, which takes a seventh off the time of a large import.
+        const spent = tasks.filter((_task, at) => batch[at] && usesOf.get(batch[at].blob)?.length === 1);
+        await forEachAtOnce(spent, FILE_CONCURRENCY, ({ path }) => workspace.remove(path));
         return batch.map((file, at): [File, Cleaned] => {
             const [result, localPath] = [results[at], tasks[at]?.outputPath];
             if (!result || !localPath) throw new Error('A file was not cleaned.');
@@ -75,7 +81,7 @@ async function clean<File extends { blob: ScratchFile; path?: string }>(
     });
 }
 
-async function cleanParts<File extends { blob: ScratchFile; path?: string }>(
+async function cleanParts<File extends { blob: ScratchFile | HeldFile; path?: string }>(
     archive: Archive,
     workspace: Workspace,
     policy: ActivePolicy,
@@ -111,7 +117,7 @@ export async function transformInstances(
     const skipped: Skipped[] = [];
     const budget = new DetailBudget();
     for (const [wanted, bound] of groupBy(routed, ({ target }) => target)) {
-        const policy = await activePolicyOf(archive.db, wanted.project?.id);
+        const policy = wanted.keepsBytes ? undefined : await activePolicyOf(archive.db, wanted.project?.id);
         if (!policy) {
             for (const file of bound) files.push(file);
             continue;
@@ -209,14 +215,10 @@ export async function transformUploads(
     for (const { path, blob } of files) await refuseDicomWithin(unpack, path, blob);
 
     const skipped: Skipped[] = [];
-    const dicom = (
-        await readHeaders(
-            archive.imaging,
-            uploads.filter(({ imageFormat }) => imageFormat === 'dicom'),
-        )
-    ).flatMap((file) => {
-        if (!('reason' in file)) return file;
-        if (file.isFaulty || uploads.length === 1) throw cannotStore(file.path, file.reason);
+    const dicom = uploads.flatMap((file) => {
+        const { instance, fault } = file;
+        if (!fault) return instance ? { ...file, instance } : [];
+        if (fault.isFaulty || uploads.length === 1) throw cannotStore(file.path, fault.reason);
         skipped.push(skip(file.path, 'DICOM of no study, such as a DICOMDIR, which cannot be de-identified'));
         return [];
     });

@@ -4,7 +4,7 @@ import type { NewFile } from '../../catalog/editing/change-files.js';
 import type { Descriptors, Resource, ResourceAddress } from '../../catalog/files/resources.js';
 import type { Project } from '../../catalog/record.js';
 import type { Contention, Transaction } from '../../database/database.js';
-import type { ScratchFile, StagedBlob } from '../../store/types.js';
+import type { HeldFile, ScratchFile, StagedBlob } from '../../store/types.js';
 
 export const OVERWRITE_MODES = ['none', 'append', 'delete'] as const;
 export type Overwrite = (typeof OVERWRITE_MODES)[number];
@@ -50,7 +50,10 @@ export interface Destination extends Labels {
 }
 
 /** DICOM that is sorted by its headers. */
-export type StudyTarget = ArchiveTarget | PrearchiveTarget;
+export type StudyTarget = (ArchiveTarget | PrearchiveTarget) & {
+    /** The project was looked up after the files had arrived, and does not de-identify. */
+    keepsBytes?: boolean;
+};
 
 /** Files of any kind, which go where the sender says. */
 export interface ResourceTarget {
@@ -75,6 +78,12 @@ export interface Source {
     blob: ReceivedFile;
 }
 
+/** Likewise, if it may be small DICOM that is still in memory. */
+export interface StudySource {
+    name?: string;
+    blob: ReceivedFile | HeldFile;
+}
+
 /** A zip or tar elsewhere on this machine, which is only read. `prefix` goes before the names of its entries. */
 export interface LocalArchive {
     path: string;
@@ -90,7 +99,7 @@ export interface Progress {
 
 export interface StudyDelivery {
     target: StudyTarget;
-    sources: readonly (Source | LocalArchive)[];
+    sources: readonly (StudySource | LocalArchive)[];
     /** Says why a file is to be left out, if it is. It sees the header as it was sent. */
     screen?: (instance: Instance) => string | undefined;
     /** Files that clash with what is stored are left out, and the others stored, in as many transactions as that takes. */
@@ -158,7 +167,7 @@ export interface SentFile {
     mayGiveWay?: boolean;
 }
 
-export interface RoutedInstance extends Source {
+export interface RoutedInstance extends StudySource {
     instance: Instance;
     /** Its header before it was de-identified, which is never stored. */
     sentAs?: Instance;
@@ -175,6 +184,12 @@ export interface Importer<File> {
     actor: Actor;
     /** Makes these files' blobs safe to refer to, and gives the means to look up their keys. */
     admit(files: readonly File[]): Promise<(file: File) => number>;
+}
+
+/** An importer whose transaction ends by moving the bytes into the store. */
+export interface Publisher<File> extends Importer<File> {
+    /** In place of `admit`, for files whose blobs the transaction has inserted and indexed by itself. */
+    adopt: (files: readonly File[]) => void;
 }
 
 /** Of a request's files with one SOP Instance UID, the earlier are `superseded`, or without overwriting `clashing`. */
@@ -205,7 +220,7 @@ export interface Skipped {
     /** Whether it may be an image that is now missing, rather than a file of another kind. */
     isFaulty: boolean;
     /** For a file that was sent by itself, and not in an archive, or whose header was read. */
-    file?: { blob: ScratchFile; instance?: Instance };
+    file?: { blob: ScratchFile | HeldFile; instance?: Instance };
     /** For sound DICOM that was left out by `screen`, or for a clash. */
     cause?: 'screened' | 'overQuota' | 'otherBytes' | 'clash' | 'withdrawn';
 }

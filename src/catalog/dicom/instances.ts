@@ -24,7 +24,7 @@ export interface IndexedBlob {
     instance: Instance;
 }
 
-function indexRow({ blobId, instance: i }: IndexedBlob): object {
+export function indexRow(i: Instance, blobId?: number): object {
     return {
         blob_id: blobId,
         study_uid: i.studyUid,
@@ -59,7 +59,7 @@ interface DetailedBlob {
     details: InstanceDetails;
 }
 
-function detailRow({ blobId, details: d }: DetailedBlob): object {
+export function detailRow(d: InstanceDetails, blobId?: number): object {
     return {
         blob_id: blobId,
         frame_offset: d.firstFrame?.offset,
@@ -75,13 +75,14 @@ function detailRow({ blobId, details: d }: DetailedBlob): object {
 function insertDetails(blobs: readonly DetailedBlob[], condition: Sql): Sql {
     // The two texts are JSON themselves. They travel as lines, which spares escaping and parsing them.
     const lines = (key: 'summary' | 'metadata'): string => blobs.map(({ details }) => details[key] ?? '').join('\n');
+    const rows = blobs.map(({ details, blobId }) => detailRow(details, blobId));
     return sql`
         INSERT INTO dicom_detail AS d (blob_id, frame_offset, frame_byte_count, row_count, column_count, bits_allocated,
             is_long, transfer_syntax_uid, summary, metadata, version)
         SELECT n.blob_id, n.frame_offset, n.frame_byte_count, n.row_count, n.column_count, n.bits_allocated,
             n.is_long, n.transfer_syntax_uid, n.summary, NULLIF(n.metadata, ''), ${INDEX_VERSION}
         FROM ROWS FROM (
-            json_to_recordset(${JSON.stringify(blobs.map(detailRow))}) AS (blob_id bigint, frame_offset bigint,
+            json_to_recordset(${JSON.stringify(rows)}) AS (blob_id bigint, frame_offset bigint,
                 frame_byte_count bigint, row_count integer, column_count integer, bits_allocated integer,
                 is_long boolean, transfer_syntax_uid text),
             string_to_table(${lines('summary')}, chr(10)),
@@ -111,10 +112,11 @@ export async function indexInstances(tx: Transaction, blobs: readonly IndexedBlo
         INSTANCES_A_STATEMENT,
     )) {
         const detailed = batch.flatMap(({ blobId, instance: { details } }) => (details ? { blobId, details } : []));
+        const rows = batch.map(({ instance, blobId }) => indexRow(instance, blobId));
         await tx.query(sql`
             WITH detailed AS (${insertDetails(detailed, sql`TRUE`)})
             INSERT INTO dicom_instance
-            SELECT * FROM json_populate_recordset(NULL::dicom_instance, ${JSON.stringify(batch.map(indexRow))})
+            SELECT * FROM json_populate_recordset(NULL::dicom_instance, ${JSON.stringify(rows)})
             ON CONFLICT (blob_id) DO UPDATE SET is_cleaned = TRUE WHERE EXCLUDED.is_cleaned AND NOT dicom_instance.is_cleaned`);
     }
 }

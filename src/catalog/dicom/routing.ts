@@ -1,11 +1,11 @@
 import sql from 'sql-template-tag';
 import type { Queryable } from '../../database/database.js';
-import { type Actor, RANK } from '../access.js';
+import type { Actor } from '../access.js';
+import type { Project } from '../record.js';
+import { PROJECT_COLUMNS } from '../records/selections.js';
 
-export interface RoutableProject {
-    id: number;
-    xnatId: string;
-    isWritable: boolean;
+export interface RoutableProject extends Project {
+    prearchiveCode: number;
     /** Only if it de-identifies, and so has its studies under other UIDs. */
     secret: string | null;
 }
@@ -17,7 +17,7 @@ export function listRoutableProjects(
     names: readonly string[],
 ): Promise<RoutableProject[]> {
     return db.lookups.query<RoutableProject>(sql`
-        SELECT p.project_id AS id, p.xnat_id AS "xnatId", COALESCE(a.rank, 0) >= ${RANK.write} AS "isWritable",
+        SELECT ${PROJECT_COLUMNS}, p.prearchive_code AS "prearchiveCode",
             CASE WHEN p.setting ? 'deidentify' THEN p.secret END AS secret
         FROM project AS p
         INNER JOIN project_access AS a ON a.project_id = p.project_id AND a.account_id = ${actor.accountId}

@@ -1,4 +1,4 @@
-import sql from 'sql-template-tag';
+import sql, { type Sql } from 'sql-template-tag';
 import { batches, ROWS_A_STATEMENT } from '../../common/batches.js';
 import type { Queryable, Transaction } from '../../database/database.js';
 import { FILE_COLUMNS, inFolder, type StoredFile } from '../files/files.js';
@@ -12,6 +12,7 @@ import { scanOf, type ScanRow } from '../records/selections.js';
 // the statement would be planned anew on every call.
 
 export const DICOM_RESOURCE = 'DICOM';
+export const DICOM_DESCRIPTORS = { format: 'DICOM', content: 'RAW', tags: '' };
 
 export interface SeriesScan {
     scan: Scan;
@@ -21,12 +22,12 @@ export interface SeriesScan {
     resource?: Resource;
 }
 
-/** The session's scans, each with its series and its `DICOM` resource. */
-export async function listSeriesScans(db: Queryable, session: Experiment): Promise<SeriesScan[]> {
-    type Row = ScanRow & Pick<SeriesScan, 'seriesUid' | 'modality'> & { resource: Omit<Resource, 'owner'> | null };
-    const rows = await db.query<Row>(sql`
-        SELECT s.scan_id AS id, s.xnat_id AS "xnatId", s.xsi_type AS "xsiType", to_json(r) AS resource,
+/** With `seriesUid`, it passes over the scans that state another. */
+export function selectSeriesScans(sessionId: number, seriesUid?: Sql): Sql {
+    return sql`
+        SELECT s.scan_id AS id, s.xnat_id AS "xnatId", s.xsi_type AS "xsiType", to_json(r) AS resource, r.id AS "resourceId",
             COALESCE(s.attribute ->> 'type', '') AS type, s.attribute ->> 'modality' AS modality,
+            s.frames_counted_at = s.modified_at AND s.attribute ? 'frames' AS "areFramesCounted",
             COALESCE(s.attribute ->> 'UID', (
                 SELECT i.series_uid
                 FROM file AS f
@@ -43,8 +44,17 @@ export async function listSeriesScans(db: Queryable, session: Experiment): Promi
             ORDER BY label
             LIMIT 1
         ) AS r ON TRUE
-        WHERE s.experiment_id = ${session.id} AND s.trash_id IS NULL
-        ORDER BY s.scan_id`);
+        WHERE s.experiment_id = ${sessionId} AND s.trash_id IS NULL
+            ${seriesUid ? sql`AND (s.attribute ->> 'UID' = ${seriesUid}) IS NOT FALSE` : sql``}`;
+}
+
+/** The session's scans, each with its series and its `DICOM` resource. */
+export async function listSeriesScans(db: Queryable, session: Experiment): Promise<SeriesScan[]> {
+    type Row = ScanRow & Pick<SeriesScan, 'seriesUid' | 'modality'> & { resource: Omit<Resource, 'owner'> | null };
+    const rows = await db.query<Row>(sql`
+        SELECT s.id, s."xnatId", s."xsiType", s.type, s.resource, s.modality, s."seriesUid"
+        FROM (${selectSeriesScans(session.id)}) AS s
+        ORDER BY s.id`);
     return rows.map(({ seriesUid, modality, resource, ...row }) => {
         const scan = scanOf(session, row);
         return { scan, seriesUid, modality, resource: resource ? { ...resource, owner: scan } : undefined };
@@ -83,34 +93,32 @@ export async function findStoredInstances(
     return found;
 }
 
+export function isNameTaken(resourceId: number | Sql, name: Sql): Sql {
+    const files = sql`SELECT FROM file AS f WHERE f.resource_id = ${resourceId} AND f.trash_id IS NULL`;
+    return sql`(EXISTS (${files} AND f.path = ${name} OFFSET 0) OR EXISTS (${files} AND ${inFolder(name)} OFFSET 0))`;
+}
+
 /** Those of these names that a file or a folder of the resource has. */
 export async function findTakenNames(db: Queryable, resource: Resource, names: readonly string[]): Promise<string[]> {
     const taken: string[] = [];
     for (const batch of batches(names, ROWS_A_STATEMENT)) {
-        const files = sql`SELECT FROM file AS f WHERE f.resource_id = ${resource.id} AND f.trash_id IS NULL`;
         const rows = await db.query<{ name: string }>(sql`
             SELECT wanted.name
             FROM unnest((SELECT ${batch}::text[])) AS wanted(name)
-            WHERE EXISTS (${files} AND f.path = wanted.name OFFSET 0)
-                OR EXISTS (${files} AND ${inFolder(sql`wanted.name`)} OFFSET 0)`);
+            WHERE ${isNameTaken(resource.id, sql`wanted.name`)}`);
         for (const { name } of rows) taken.push(name);
     }
     return taken;
 }
 
 /**
- * Marks a session as modified, and the scans that own these resources. Each resource comes with the number of frames
- * that it has gained, or with null if it has lost files. A scan's frames are counted anew only if something other
- * than such a gain has touched it, so a series that comes file by file costs the same for each file.
+ * Steps of a `WITH` that mark a session as modified, and the scans in the step `gained`. A scan's frames are counted
+ * anew only if something other than a gain has touched it, so a series that comes file by file costs the same for each.
  */
-export async function markImported(
-    tx: Transaction,
-    session: Experiment,
-    gains: ReadonlyMap<Resource, number | null>,
-): Promise<void> {
-    const changed = [...gains].map(([{ id, owner }, gain]) => ({ resourceId: id, scanId: owner.id, gain }));
-    await tx.query(sql`
-        WITH marked AS (UPDATE experiment SET modified_at = ${LATER} WHERE experiment_id = ${session.id})
+export function markGains(sessionId: number): Sql {
+    return sql`marked_session AS (
+        UPDATE experiment SET modified_at = ${LATER} WHERE experiment_id = ${sessionId} AND EXISTS (SELECT FROM gained)
+    ), marked_scans AS (
         UPDATE scan AS s
         SET (modified_at, frames_counted_at) = (SELECT later, later FROM (SELECT ${LATER} AS later) AS moment),
             attribute = s.attribute || jsonb_build_object('frames', COALESCE(
@@ -121,8 +129,23 @@ export async function markImported(
                     WHERE f.resource_id = c."resourceId" AND f.trash_id IS NULL
                 ),
                 0)::text)
-        FROM jsonb_to_recordset(${JSON.stringify(changed)}) AS c("resourceId" bigint, "scanId" bigint, gain bigint)
-        WHERE s.experiment_id = ${session.id} AND s.scan_id = c."scanId"`);
+        FROM gained AS c
+        WHERE s.experiment_id = ${sessionId} AND s.scan_id = c."scanId"
+    )`;
+}
+
+/** Each resource comes with the number of frames that it has gained, or with null if it has lost files. */
+export async function markImported(
+    tx: Transaction,
+    session: Experiment,
+    gains: ReadonlyMap<Resource, number | null>,
+): Promise<void> {
+    const changed = [...gains].map(([{ id, owner }, gain]) => ({ resourceId: id, scanId: owner.id, gain }));
+    await tx.query(sql`
+        WITH gained AS (
+            SELECT * FROM jsonb_to_recordset(${JSON.stringify(changed)}) AS c("resourceId" bigint, "scanId" bigint, gain bigint)
+        ), ${markGains(session.id)}
+        SELECT`);
 }
 
 /** The DICOM file with the lowest number in the first of these resources that has any: one row or none. */

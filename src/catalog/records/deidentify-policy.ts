@@ -63,17 +63,23 @@ export async function refuseIdentifiedSubject(tx: Transaction, target: Project, 
     );
 }
 
+/** The projects that de-identify, among those that have one of these experiments, or this subject. */
+export function selectCleaningProjects(ids: Sql, table: 'experiment' | 'subject' = 'experiment'): Sql {
+    const projects =
+        table === 'experiment'
+            ? sql`SELECT project_id FROM experiment_project_rel WHERE experiment_id IN (${ids})`
+            : sql`SELECT project_id FROM subject_project_rel WHERE subject_id IN (${ids})`;
+    return sql`SELECT FROM project WHERE project_id IN (${projects}) AND setting ? 'deidentify'`;
+}
+
 /** Whether the record's files show in a project that de-identifies, be it its own or one that it is shared into. */
 export async function isShownAsClean(db: Queryable, record: CatalogRecord): Promise<boolean> {
     if (record.level === 'project') return false;
     const holder = record.level === 'scan' ? record.session : record;
-    const projects = isExperiment(holder)
-        ? sql`SELECT project_id FROM experiment_project_rel WHERE experiment_id IN (${holder.id}, ${holder.sessionId})`
-        : sql`SELECT project_id FROM subject_project_rel WHERE subject_id = ${holder.id}`;
-    const cleaning = await db.query(
-        sql`SELECT FROM project WHERE project_id IN (${projects}) AND setting ? 'deidentify'`,
-    );
-    return cleaning.length > 0;
+    const cleaning = isExperiment(holder)
+        ? selectCleaningProjects(sql`${holder.id}, ${holder.sessionId}`)
+        : selectCleaningProjects(sql`${holder.id}`, 'subject');
+    return (await db.query(cleaning)).length > 0;
 }
 
 /** For DICOM that was not cleaned, and is about to join a record. The caller holds the record's lock. */

@@ -8,10 +8,13 @@ import type { Experiment, Scan } from '../record.js';
 /** The key of a row: a value, or an expression that gives it. */
 export type Key = number | Sql;
 
+/** From `project AS p` and `project_access AS a`. */
+export const PROJECT_COLUMNS = sql`'project' AS level, p.project_id AS id, p.xnat_id AS "xnatId", p.xnat_id AS label,
+    'xnat:projectData' AS "xsiType", p.project_id AS "projectId", p.xnat_id AS "projectXnatId", a.rank`;
+
 export function selectProject(actor: Actor, name: string | number): Sql {
     return sql`
-        SELECT 'project' AS level, p.project_id AS id, p.xnat_id AS "xnatId", p.xnat_id AS label,
-            'xnat:projectData' AS "xsiType", p.project_id AS "projectId", p.xnat_id AS "projectXnatId", a.rank
+        SELECT ${PROJECT_COLUMNS}
         FROM project AS p
         INNER JOIN project_access AS a ON a.project_id = p.project_id AND a.account_id = ${actor.accountId}
         WHERE ${typeof name === 'number' ? sql`p.project_id` : sql`p.xnat_id`} = ${name}

@@ -11,6 +11,7 @@ import {
     gunzipped,
     inflatedDataSet,
     InflatedSource,
+    MemorySource,
     OverBudget,
     type ReadBudget,
     BudgetedSource,
@@ -35,6 +36,8 @@ export interface ReadOptions {
     visitFrameGroups?: FrameGroupsVisitor;
     /** With one, a file that needs more, or must be inflated, gives `OverBudget`. */
     budget?: ReadBudget;
+    /** With a budget: the file's bytes, which are read in place of its path. */
+    pieces?: readonly Uint8Array[];
     /** Keeps every item of every sequence, however large the header. */
     isWhole?: boolean;
 }
@@ -55,9 +58,10 @@ export function readDicomFile(path: string, options?: ReadOptions): Promise<Dico
 export async function withDataSet<T>(
     path: string,
     use: (walker: Walker, encoding: Encoding, file: DicomFile) => Promise<T>,
-    { visitFrameGroups, budget, isWhole }: ReadOptions = {},
+    { visitFrameGroups, budget, pieces, isWhole }: ReadOptions = {},
 ): Promise<T> {
-    const stored = budget ? new BudgetedSource(path, budget) : new FileSource(path);
+    const whole = pieces ? new MemorySource(pieces) : new FileSource(path);
+    const stored = budget ? new BudgetedSource(whole, budget) : whole;
     const inflate = (start: () => Readable): InflatedSource => {
         if (budget) throw new OverBudget();
         return new InflatedSource(start);

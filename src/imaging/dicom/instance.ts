@@ -1,9 +1,8 @@
 import { detailsOf, type InstanceDetails } from '../dicomweb/details.js';
 import type { DataSet } from './data-set.js';
 import { isoDate, isoTime } from './dates.js';
-import { readDicomFile } from './file.js';
+import { readDicomFile, type ReadOptions } from './file.js';
 import { FrameAttributes } from './frame-attributes.js';
-import type { ReadBudget } from './source.js';
 
 /**
  * What importing needs from a file. Whatever the file lacks, leaves empty or garbles is undefined, UIDs included.
@@ -76,8 +75,8 @@ export interface DicomInstance {
 const DIRECTORY_CLASS = '1.2.840.10008.1.3.10';
 
 /** Reads the header alone. Throws a Problem: 'unsupported' for what is not DICOM, 'unprocessable' for damage. */
-export async function readDicomInstance(path: string, budget?: ReadBudget): Promise<DicomInstance> {
-    const file = await readDicomFile(path, { budget });
+export async function readDicomInstance(path: string, options?: ReadOptions): Promise<DicomInstance> {
+    const file = await readDicomFile(path, options);
     const { data, pixels, isGzipped } = file;
     if (pixels?.fault) throw pixels.fault;
     return {

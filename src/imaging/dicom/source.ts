@@ -61,6 +61,38 @@ export class FileSource implements ByteSource {
     }
 }
 
+/** Fills `bytes` with what lies at `offset` of these pieces, taken as one run. */
+function copyFrom(pieces: readonly Uint8Array[], offset: number, bytes: Buffer): Buffer {
+    let at = -offset;
+    for (const piece of pieces) {
+        if (at >= bytes.length) break;
+        if (at + piece.length > 0) bytes.set(piece.subarray(Math.max(-at, 0), bytes.length - at), Math.max(at, 0));
+        at += piece.length;
+    }
+    return bytes;
+}
+
+/** A file in the pieces in which it arrived. */
+export class MemorySource implements ByteSource {
+    private readonly size: number;
+
+    constructor(private readonly pieces: readonly Uint8Array[]) {
+        this.size = pieces.reduce((sum, { length }) => sum + length, 0);
+    }
+
+    read(offset: number, length: number): Buffer {
+        return copyFrom(this.pieces, offset, Buffer.allocUnsafeSlow(Math.max(0, Math.min(length, this.size - offset))));
+    }
+
+    reaches(end: number): boolean {
+        return end <= this.size;
+    }
+
+    close(): void {
+        // Nothing is open.
+    }
+}
+
 export interface ReadBudget {
     reads: number;
     bytes: number;
@@ -72,17 +104,27 @@ export interface ReadBudget {
 export class OverBudget extends Error {}
 
 /** Bounds the work that a file can cause. Bytes alone would not: what may be a sequence is parsed more than once. */
-export class BudgetedSource extends FileSource {
+export class BudgetedSource implements ByteSource {
     private readonly left: ReadBudget;
 
-    constructor(path: string, budget: ReadBudget) {
-        super(path);
+    constructor(
+        private readonly source: FileSource | MemorySource,
+        budget: ReadBudget,
+    ) {
         this.left = { ...budget };
     }
 
-    override read(offset: number, length: number): Buffer {
+    read(offset: number, length: number): Buffer {
         if (--this.left.reads < 0 || (this.left.bytes -= length) < 0) throw new OverBudget();
-        return super.read(offset, length);
+        return this.source.read(offset, length);
+    }
+
+    reaches(end: number): boolean {
+        return this.source.reaches(end);
+    }
+
+    close(): void {
+        this.source.close();
     }
 
     noteElement(): void {
@@ -132,12 +174,7 @@ export class InflatedSource implements ByteSource {
         if (offset < this.start) this.close();
         await this.inflateTo(offset + length, offset);
         const bytes = Buffer.allocUnsafeSlow(Math.max(0, Math.min(length, this.end - offset)));
-        let at = this.start - offset;
-        for (const chunk of this.chunks) {
-            if (at + chunk.length > 0 && at < bytes.length) chunk.copy(bytes, Math.max(at, 0), Math.max(-at, 0));
-            at += chunk.length;
-        }
-        return bytes;
+        return copyFrom(this.chunks, offset - this.start, bytes);
     }
 
     async reaches(end: number): Promise<boolean> {

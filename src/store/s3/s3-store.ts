@@ -50,6 +50,7 @@ export class S3Store implements BlobStore {
     publish(blobs: readonly StagedBlob[]): Promise<void> {
         return forEachAtOnce(distinct(blobs), BLOBS_AT_ONCE, async (blob) => {
             const object = this.objectOf(blob.sha256);
+            await blob.writing;
             if (blob.byteCount <= PART_BYTES) return putWhole(this.s3, object, blob);
             return completeUpload(this.s3, await sendParts(this.s3, object, blob));
         });

@@ -3,6 +3,7 @@ import { audit } from '../../../catalog/audit.js';
 import { dataType } from '../../../catalog/data-types/lookup.js';
 import { holdMovedSeries } from '../../../catalog/dicom/corrected.js';
 import {
+    DICOM_DESCRIPTORS,
     DICOM_RESOURCE,
     findStoredInstances,
     findTakenNames,
@@ -24,11 +25,9 @@ import type { Transaction } from '../../../database/database.js';
 import { mainModalityOf, scanFieldsOf, scanTypeOf, sessionTypeOf } from './fields.js';
 import { scanLabelOf } from './labels.js';
 import { areSeveralPeople } from './patients.js';
-import { fillMissingFields, findPlace, makePlace, type Place, placeById } from './place.js';
+import { fillMissingFields, findPlace, makePlace, type Place, placeById, whereOf } from './place.js';
 import { choosePaths, compareInstances, type Comparison, type Group, seriesOf, studiesOf } from './sorting.js';
 import type { ArchiveTarget, Importer, Placement, SentFile } from '../types.js';
-
-const DESCRIPTORS = { format: 'DICOM', content: 'RAW', tags: '' };
 
 /** Finds the scan of a series among `scans`, or adds it to them. A scan that holds no series yet takes its number's. */
 async function placeSeries(
@@ -83,14 +82,14 @@ async function storeInstances<File extends SentFile>(
         const place = await placeSeries(tx, actor, session, scans, series);
         const isEmpty = !place.resource;
         const address = { owner: place.scan, name: DICOM_RESOURCE };
-        const resource = (place.resource ??= await insertResource(tx, actor, address, DESCRIPTORS));
+        const resource = (place.resource ??= await insertResource(tx, actor, address, DICOM_DESCRIPTORS));
         const named = await choosePaths(
             series.files,
             ({ instance }) =>
                 replaced.get(instance.sopInstanceUid)?.find((old) => old.resourceId === resource.id)?.path,
             async (names) => (isEmpty ? [] : findTakenNames(tx, resource, names)),
         );
-        const rows = named.map(({ file, path }) => ({ path, blobId: blobIdOf(file), ...DESCRIPTORS }));
+        const rows = named.map(({ file, path }) => ({ path, blobId: blobIdOf(file), ...DICOM_DESCRIPTORS }));
         await changeFiles(tx, actor, resource, { added: rows });
         const frames = series.files.reduce((sum, { instance }) => sum + (instance.frameCount ?? 0), 0);
         gains.set(resource, gains.has(resource) ? null : frames);
@@ -173,9 +172,7 @@ async function archivePart<File extends SentFile>(
     const blobIdOf = await importer.admit(comparison.kept);
     if (hasNews) await storeInstances(importer, session, scans, comparison, blobIdOf);
 
-    const { label } = session;
-    const URI = `/data/archive/projects/${target.project.xnatId}/subjects/${subjectLabel}/experiments/${label}`;
-    const where = { URI, label, id: session.id, isWaiting: false };
+    const where = whereOf(target.project, subjectLabel, session);
     const bySeries = new Map(scans.map(({ scan, seriesUid }) => [seriesUid, scan.xnatId]));
     return files.map((file) => ({
         file,

@@ -26,7 +26,7 @@ import { mainModalityOf, sessionFieldsOf, sessionTypeOf } from './fields.js';
 import { type LabelHabit, sessionLabelOf, subjectKeyOf, subjectLabelOf } from './labels.js';
 import { areSeveralPeople, severalPeople } from './patients.js';
 import type { Group } from './sorting.js';
-import type { ArchiveTarget, Labels, SentFile } from '../types.js';
+import type { ArchiveTarget, Labels, Placement, SentFile } from '../types.js';
 
 /** A locked session that the actor may write to. */
 export interface Place {
@@ -55,7 +55,7 @@ function wasCorrected(found: StudySession, { subject, session: name }: Labels): 
     return (hasName || found.hadLabel) && (hasSubject || found.hadSubject) && !(hasName && hasSubject);
 }
 
-async function search(tx: Transaction, target: ArchiveTarget, lead: Instance): Promise<Search> {
+export async function searchSessions(tx: Transaction, target: ArchiveTarget, lead: Instance): Promise<Search> {
     const { project, subject, session: name } = target;
     const sessions = await findStudySessions(tx, project, lead.studyUid, target);
     const ofStudy = sessions.filter((each) => each.studyUid === lead.studyUid && !areSeveralPeople([each, lead]));
@@ -88,6 +88,15 @@ async function hold(
     requireRight(session, 'write');
     const subjectLabel = found.subjectLabel ?? (await findSubject(tx, actor, session.subjectId, project))?.label ?? '';
     return { session, subjectLabel, isNew: false, existingId: session.id };
+}
+
+export function whereOf(
+    project: Project,
+    subjectLabel: string,
+    { id, label }: { id: number; label: string },
+): Placement['session'] {
+    const URI = `/data/archive/projects/${project.xnatId}/subjects/${subjectLabel}/experiments/${label}`;
+    return { URI, label, id, isWaiting: false };
 }
 
 /** The session to which a scan was moved. */
@@ -182,7 +191,7 @@ export async function findPlace(
     target: ArchiveTarget,
     lead: Instance,
 ): Promise<Place | undefined> {
-    const { match } = await search(tx, target, lead);
+    const { match } = await searchSessions(tx, target, lead);
     return match && hold(tx, actor, target.project, match);
 }
 
@@ -194,12 +203,12 @@ export async function makePlace(
     study: Group<SentFile>,
 ): Promise<Place> {
     const { project } = target;
-    const early = target.session === undefined ? {} : await search(tx, target, study.lead);
+    const early = target.session === undefined ? {} : await searchSessions(tx, target, study.lead);
     // Imports that would start the same session take turns. Those of other studies and labels go on beside them.
     await lockName(tx, 'study', study.lead.studyUid, project);
     if (target.subject !== undefined) await lockName(tx, 'subject', target.subject, project);
     if (target.session !== undefined) await lockName(tx, 'experiment', early.named?.label ?? target.session, project);
-    const { named, match } = await search(tx, target, study.lead);
+    const { named, match } = await searchSessions(tx, target, study.lead);
     if (match) return hold(tx, actor, project, match);
     if (named?.studyUid !== null) return create(tx, actor, target, study, named);
     if (target.subject !== undefined) await namedSubject(tx, actor, project, target.subject, study.lead);

@@ -108,12 +108,12 @@ export function compareInstances<File extends SentFile, Held extends { sha256: s
 }
 
 /** The names that a file may be stored under, best first. Folders are dropped: series are told apart by UID. */
-function namesFor({ name, instance, blob }: SentFile): string[] {
+export function namesFor({ name, instance, blob }: SentFile): [string, ...string[]] {
     const base = name?.split(/[/\\]/).at(-1) ?? '';
     const isUsable = !/^\.{0,2}$|[\p{Control}\p{Surrogate}]/u.test(base) && Buffer.byteLength(base) <= MAX_PATH_BYTES;
     const extension = instance.isGzipped ? '.dcm.gz' : '.dcm';
     const byUid = instance.sopInstanceUid.replace(/[^\w.-]/g, '_').slice(0, 200) + extension;
-    return [...(isUsable ? [base] : []), byUid, blob.sha256 + extension];
+    return isUsable ? [base, byUid, blob.sha256 + extension] : [byUid, blob.sha256 + extension];
 }
 
 /**
