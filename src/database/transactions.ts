@@ -5,7 +5,15 @@ import { KeyedQueue, type Patience } from '../common/concurrency/keyed-queue.js'
 import { errorCode, Problem } from '../common/errors.js';
 import { MAX_WRITE_WAIT_SECONDS } from '../common/limits.js';
 import { checkOut } from './pool.js';
-import { handlesOf, isLostConnection, type Planning, type Queryable, runStatement, translate } from './statements.js';
+import {
+    handlesOf,
+    isLostConnection,
+    type Planning,
+    type Queryable,
+    runStatement,
+    type Statement,
+    translate,
+} from './statements.js';
 
 export const UNIQUE_VIOLATION = '23505';
 export const DEADLOCK = '40P01';
@@ -83,7 +91,21 @@ function gather({ connection: { stream } }: pg.PoolClient): void {
 function statementsOf(client: pg.PoolClient, begun: Promise<void>, isOver: () => boolean): Queryable {
     const begunAt = performance.now();
     let lockWait = LOCK_WAIT_MILLISECONDS;
-    let ready: Promise<unknown> = begun;
+    let unanswered: Promise<unknown> | undefined;
+
+    /** A statement that was sent behind one that fails gives that one's error, since its own is only a consequence. */
+    function send<Row>(statement: Statement, planning: Planning): Promise<Row[]> {
+        const running = runStatement<Row>(client, statement, planning).catch((error: unknown) => {
+            if (errorCode(error) !== LOCK_NOT_AVAILABLE) throw error;
+            throw new TryAgainLater(statement.text + JSON.stringify(statement.values));
+        });
+        running.catch(() => undefined);
+        const answer = (unanswered ?? begun).then(() => running);
+        const forget = (): void => void (unanswered === answer && (unanswered = undefined));
+        (unanswered = answer).then(forget, forget);
+        return answer;
+    }
+
     return handlesOf(async <Row>(statement: Sql, planning: Planning): Promise<Row[]> => {
         // When one of several branches fails, the others run on, and the connection may be someone else's by then.
         if (isOver()) throw new Error('A statement came after the end of its transaction.');
@@ -91,15 +113,9 @@ function statementsOf(client: pg.PoolClient, begun: Promise<void>, isOver: () =>
         const age = Math.round(performance.now() - begunAt);
         if (age > 4 * lockWait) {
             lockWait = age;
-            const text = "SELECT set_config('lock_timeout', $1, TRUE)";
-            ready = Promise.all([ready, runStatement(client, { text, values: [String(age)] }, 'prepared')]);
+            void send({ text: "SELECT set_config('lock_timeout', $1, TRUE)", values: [String(age)] }, 'prepared');
         }
-        try {
-            return (await Promise.all([ready, runStatement<Row>(client, statement, planning)]))[1];
-        } catch (error) {
-            if (errorCode(error) !== LOCK_NOT_AVAILABLE) throw error;
-            throw new TryAgainLater(statement.text + JSON.stringify(statement.values));
-        }
+        return send<Row>(statement, planning);
     });
 }
 
