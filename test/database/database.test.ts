@@ -56,6 +56,22 @@ it('runs statements that are asked for together in their order, and none after t
     expect(await notes('late')).toEqual([]);
 });
 
+it('waits out a lock whose statement has others behind it, even if their failures arrive together', async () => {
+    const { db } = fornix.archive;
+    const holder = await db.pool.connect();
+    await holder.query('BEGIN; SELECT pg_advisory_xact_lock(7, 8)');
+    let attempts = 0;
+    const written = db.transaction(async (tx) => {
+        if (++attempts === 2) await holder.query('COMMIT');
+        const lock = async () => void (await tx.query(sql`SELECT pg_advisory_xact_lock(7, 8)`));
+        // A busy server reads both answers at once.
+        if (attempts === 1) setImmediate(() => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 200));
+        await Promise.all([lock(), tx.query(sql`INSERT INTO note VALUES ('patient')`)]);
+    });
+    await written.finally(() => holder.release(true));
+    expect(await notes('patient')).toHaveLength(1);
+});
+
 it("lets a writer's connection change nothing outside a transaction", async () => {
     await expect(fornix.archive.db.writerPool.query("INSERT INTO note VALUES ('loose')")).rejects.toThrow('read-only');
 });

@@ -143,3 +143,14 @@ it('gives a file another name if a file or a folder has its own', async () => {
     expect(names.filter((name) => !name.startsWith('2.25.')).sort()).toEqual(['a.dcm', 'note']);
     expect(names).toHaveLength(5);
 });
+
+it("is charged to its project's quota, and refused beyond it", async () => {
+    const project = await newProject(fornix.admin);
+    const [first, second, third] = [1, 2, 3].map((number) => slice(number, { study: 'charged' }));
+    const bytes = first.length + second.length;
+    await fornix.admin.put(`/fornix/projects/${project}/quota`).send({ bytes }).expect(200);
+    await append(project, first).expect(200);
+    expect(await countStatements(async () => append(project, second).expect(200))).toBeLessThan(10);
+    await append(project, third).expect(507);
+    expect((await fornix.admin.get(`/fornix/projects/${project}/quota`)).body.usedBytes).toBe(bytes);
+});
