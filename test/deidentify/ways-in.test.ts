@@ -111,6 +111,14 @@ it.each(Object.entries(WAYS_IN))('keeps no name that comes by %s', async (_name,
     await who.expectNoTrace();
 });
 
+it("cleans DICOM that comes among an assessor's results under a table's name", async () => {
+    const [project, who] = [await cleanProject(), patient()];
+    const assessor = `${(await scanIn(project)).E}/assessors/A1`;
+    await fornix.admin.put(`${assessor}?xsiType=proc:genProcData`).expect(201);
+    await fornix.admin.upload(`${assessor}/out/resources/STATS/files/volumes.csv`, who.file()).expect(200);
+    await who.expectNoTrace();
+});
+
 it('takes a study again as it is, and keeps the interval to the next one across a rename', async () => {
     const [project, { file }, { admin }] = [await cleanProject(), patient(), fornix];
     await send(admin, `project=${project}`, file()).expect(200);

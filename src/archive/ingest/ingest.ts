@@ -127,7 +127,7 @@ async function ingestUploads(
     const { files, skipped } = await arrangeUploads(sender.archive, workspace, delivery);
     const parsed = await parseUploads(sender.archive, files);
     const cleaned = await transformUploads(sender.archive, workspace, target, parsed);
-    const saveMeasures = await parseMeasures(sender.tx ?? sender.archive.db, workspace, target.address, files);
+    const saveMeasures = await parseMeasures(sender.tx ?? sender.archive.db, workspace, target.address, cleaned.files);
     const uploads = await withSealed(sender, workspace, cleaned.files, (sealed) =>
         commitToResource(sender, target, sealed, async (tx, resource, stored) => {
             await saveMeasures(tx, resource, stored);

@@ -201,7 +201,10 @@ export async function refuseUncleaned(
     }
 }
 
-/** Cleans the DICOM among files that are bound for a resource. One whose path names the patient gets its UID instead. */
+/**
+ * Cleans the DICOM among files that are bound for a resource, whose originals may not be read afterwards. One whose
+ * path names the patient gets its UID instead.
+ */
 export async function transformUploads(
     archive: Archive,
     workspace: Workspace,
