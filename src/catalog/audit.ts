@@ -35,9 +35,15 @@ export async function insertAuditEvents(db: Queryable, events: readonly AuditEve
                 "isBlanked" boolean)`);
 }
 
-/** The file whose path an event gives. It can be destroyed while its record stays. */
-function fileOf({ detail = {} }: AuditEvent): RowKey | undefined {
-    return 'path' in detail && 'file' in detail && typeof detail.file === 'number' ? ['file', detail.file] : undefined;
+/**
+ * The file that an event names, which can be destroyed while its record stays. A download has its key in `file` and its
+ * name in `path`. A view of an image has them in `fileId` and `file`.
+ */
+function fileOf({ detail = {} }: AuditEvent): { key: RowKey; nameField: string } | undefined {
+    if ('fileId' in detail && typeof detail.fileId === 'number')
+        return { key: ['file', detail.fileId], nameField: 'file' };
+    const id = 'path' in detail && 'file' in detail && detail.file;
+    return typeof id === 'number' ? { key: ['file', id], nameField: 'path' } : undefined;
 }
 
 /** Keeps rows from being deleted, and waits for none. One that is `busy` has another's lock, and may be gone soon. */
@@ -67,16 +73,17 @@ export async function insertLateEvents(
 ): Promise<AuditEvent[]> {
     const stateOf = await holdRows(
         tx,
-        events.flatMap((event) => [event.about, fileOf(event)].filter((key) => key !== undefined)),
+        events.flatMap((event) => [event.about, fileOf(event)?.key].filter((key) => key !== undefined)),
     );
     const [ready, putOff]: [AuditEvent[], AuditEvent[]] = [[], []];
     for (const event of events) {
-        const [record, file] = [stateOf(event.about), stateOf(fileOf(event))];
+        const named = fileOf(event);
+        const [record, file] = [stateOf(event.about), stateOf(named?.key)];
         if ((record === 'busy' || file === 'busy') && mayWait(event)) {
             putOff.push(event);
             continue;
         }
-        const detail = file === 'held' ? event.detail : { ...event.detail, path: '' };
+        const detail = named && file !== 'held' ? { ...event.detail, [named.nameField]: '' } : event.detail;
         ready.push({ ...event, about: undefined, detail, isBlanked: record !== 'held' });
     }
     if (ready.length > 0) await insertAuditEvents(tx, ready);

@@ -1,7 +1,8 @@
 /** A download is written to the audit log some time after it happened, while others lock or destroy what it names. */
-import { expect, it } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { ActivityLog } from '../../src/archive/activity-log.js';
-import { jsonOf } from '../study/support.js';
+import { nifti } from '../bids/support.js';
+import { jsonOf, own } from '../study/support.js';
 import { uniqueName, useArchive } from '../support/archive.js';
 import { tablesWith } from '../support/markers.js';
 
@@ -34,6 +35,12 @@ async function downloadsOf({ subjectId }): Promise<string[]> {
         [`/data/subjects/${subjectId}`],
     );
     return rows.map(({ path }) => path);
+}
+
+async function purge({ project, file }): Promise<void> {
+    await fornix.admin.delete(file).expect(200);
+    const [{ id }] = (await jsonOf(fornix.admin, `/fornix/trash?project=${project}`)).entries;
+    await fornix.admin.delete(`/fornix/trash/${id}`).expect(204);
 }
 
 /** Does `work` while another transaction has run `statement`, and has not yet ended. */
@@ -73,9 +80,7 @@ it.each([
 
 it('leaves out the name of a file that was purged first', async () => {
     const study = await studyWithFile();
-    await fornix.admin.delete(study.file).expect(200);
-    const [{ id }] = (await jsonOf(fornix.admin, `/fornix/trash?project=${study.project}`)).entries;
-    await fornix.admin.delete(`/fornix/trash/${id}`).expect(204);
+    await purge(study);
     fornix.archive.activity.note(study.event);
     expect(await downloadsOf(study)).toEqual(['']);
     expect(await tablesWith(fornix, study.name)).toEqual([]);
@@ -89,4 +94,59 @@ it('writes the row without its names if the server stops before the lock ends', 
         await activity.close();
     });
     expect(await downloadsOf(study)).toEqual(['']);
+});
+
+describe('a view of an image', () => {
+    /** Its visit has shown another of the same name first, and so shows this one with a prefix. */
+    async function studyWithImage() {
+        const [study, name] = [await fornix.study(), `${uniqueName('Marker')}x.nii`];
+        const [first, file] = ['A', 'B'].map((resource) => `${study.scan}/resources/${resource}/files/${name}`);
+        for (const path of [first, file]) await fornix.admin.upload(path, nifti(1)).expect(200);
+        await purge({ ...study, file: first });
+        const { candidateNumber } = await jsonOf(fornix.admin, own(study.S));
+        const image = `/api/v0.0.3/candidates/${candidateNumber}/ses1/images/2_${name}`;
+        return { ...study, name, file, image, target: `/data/experiments/${study.sessionId}/scans/1` };
+    }
+
+    async function viewsOf({ target }): Promise<object[]> {
+        await fornix.archive.activity.flush();
+        const views = "SELECT detail FROM audit_event WHERE action = 'file.download' AND target = $1";
+        return (await fornix.sql(`${views} ORDER BY audit_event_id`, [target])).map(({ detail }) => detail);
+    }
+
+    it('loses its name if the file is destroyed before the row is written', async () => {
+        const study = await studyWithImage();
+        await during(`DELETE FROM file WHERE path = '${study.name}'`, 'COMMIT', async () => {
+            await fornix.admin.get(`${study.file}/headers/full`).expect(200);
+            await fornix.admin.get(`${study.image}/format/raw`).expect(200);
+            await fornix.archive.activity.flush();
+        });
+        expect(await viewsOf(study)).toMatchObject([
+            { file: '', format: 'headers' },
+            { file: '', format: 'raw' },
+        ]);
+    });
+
+    it('loses every name that the image has had if the file is purged later', async () => {
+        const study = await studyWithImage();
+        const { name, target } = study;
+        for (const path of [study.file, study.image]) await fornix.admin.get(`${path}/headers/full`).expect(200);
+        // An earlier release noted no key.
+        fornix.archive.activity.note({
+            login: 'admin',
+            action: 'file.download',
+            target,
+            detail: { file: `2_${name}` },
+        });
+        const names = [name, `2_${name}`, `2_${name}`];
+        expect(await viewsOf(study)).toMatchObject(names.map((file) => ({ file })));
+        // As when its session has joined another visit since.
+        await fornix.sql("UPDATE image SET name = '3_' || name WHERE name = $1", [`2_${name}`]);
+        await fornix.admin.get(`${study.image.replace('/2_', '/3_2_')}/headers/full`).expect(200);
+        expect(await viewsOf(study)).toHaveLength(4);
+        await fornix.sql('UPDATE image SET name = $1 WHERE name = $2', [`2_${name}`, `3_2_${name}`]);
+
+        await purge(study);
+        expect(await tablesWith(fornix, name)).toEqual([]);
+    });
 });

@@ -71,6 +71,12 @@ export const IMAGE_FORMAT = {
 export interface ImageRequest extends Omit<StoredImage, 'volume'> {
     owner: CatalogRecord;
     meta: Record<string, string>;
+    /** The key of the file that `meta.File` names. */
+    fileId?: number;
+}
+
+function noteView(archive: Archive, req: Request, { owner, meta, fileId }: ImageRequest, format: string): void {
+    noteDownload(archive, req, owner, { file: meta.File, fileId, format });
 }
 
 function volumeOf(req: Request, res: Response, { blobs, series }: ImageRequest): StoredImage {
@@ -102,7 +108,7 @@ export async function sendImageHeaders(
     const description = await describeImage(archive, volumeOf(req, res, image));
     const { meta } = image;
     // The summary holds nothing about the patient. The rest may.
-    if (name !== undefined) noteDownload(archive, req, image.owner, { file: meta.File, format: 'headers' });
+    if (name !== undefined) noteView(archive, req, image, 'headers');
     if (name === undefined) res.json({ Meta: meta, ...description.summary });
     else if (name === 'full') res.json({ Meta: meta, Headers: description.headers });
     else res.json({ Meta: { ...meta, Header: name }, Value: headerValue(description, name) });
@@ -116,7 +122,7 @@ export async function sendImageOutput(
     output: ImageOutput,
 ): Promise<void> {
     const stored = volumeOf(req, res, image);
-    noteDownload(archive, req, image.owner, { file: image.meta.File, format: output.kind });
+    noteView(archive, req, image, output.kind);
     const identity = { tag: imageOutputTag(stored, output), contentType: CONTENT_TYPES[output.kind] };
     await sendDerivedFile(req, res, identity, () => openOutputOrSlice(archive, stored, output));
 }

@@ -55,7 +55,7 @@ export async function imageOf(call: Call): Promise<FoundImage> {
 }
 
 function requestFor({ file, owner, meta }: FoundImage): ImageRequest {
-    return { blobs: [file], series: false, owner, meta };
+    return { blobs: [file], series: false, owner, meta, fileId: file.id };
 }
 
 function sinceOf(text: string | undefined): Date | undefined {

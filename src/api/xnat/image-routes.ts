@@ -58,7 +58,8 @@ export function sendFileImage(
     { route, name }: ImageSuffix,
 ): Promise<void> {
     const { owner, label } = resource;
-    const image = { blobs: [file], series: false, owner, meta: { ...metaOf(owner), Resource: label, File: file.path } };
+    const meta = { ...metaOf(owner), Resource: label, File: file.path };
+    const image = { blobs: [file], series: false, owner, meta, fileId: file.id };
     if (route === 'format' && name !== undefined) return sendImageFormat(archive, req, res, image, name);
     return sendImageHeaders(archive, req, res, image, name);
 }

@@ -133,8 +133,8 @@ async function removeCohortRequests(tx: Transaction, traces: Traces): Promise<vo
 }
 
 /**
- * Blanks the events under these URIs that name something which is gone. Two kinds give only a name, and are found by
- * `names`: views of an image, and restores that an earlier release recorded.
+ * Blanks the events under these URIs that name something which is gone. Two kinds that earlier releases recorded give
+ * only a name, and are found by `names`: views of an image, and restores.
  */
 export async function blankEvents(
     tx: Transaction,
@@ -148,6 +148,7 @@ export async function blankEvents(
             target = CASE WHEN is_record_gone(e) THEN blank_target(e.target) ELSE e.target END
         WHERE e.audit_event_id IN (SELECT audit_event_id FROM (${eventsUnder(sql`${uris}::text[]`)}) AS under)
             AND (is_record_gone(e) OR is_file_gone(e) OR e.detail ->> 'file' IN (SELECT unnest(${names}::text[]))
+                OR e.detail ? 'fileId' AND NOT EXISTS (SELECT FROM file WHERE file_id = (e.detail ->> 'fileId')::bigint)
                 OR e.action = 'trash.restore' AND ${mentionsOneOf(names)})
             AND (e.detail <> blank_detail(e.detail) OR e.target <> blank_target(e.target))`);
     await tx.adHoc.query(sql`
@@ -181,19 +182,23 @@ export async function removeTraces(tx: Transaction, traces: Traces, projectId: n
     await blankEvents(tx, traces.uris, traces.labels, projectId);
 }
 
-/** The paths of an entry's files that no other version has, with their last parts, and the label of its resource. */
+/**
+ * The paths of an entry's files that no other version has, with their last parts and their names as images, and the
+ * label of its resource.
+ */
 export async function findLastNames(tx: Transaction, trashId: number): Promise<string[]> {
     const rows = await tx.adHoc.query<{ name: string }>(sql`
         WITH doomed AS (SELECT resource_id, label FROM resource WHERE trash_id = ${trashId}), last AS (
-            SELECT f.path FROM file AS f
+            SELECT f.file_id, f.path FROM file AS f
             WHERE f.trash_id = ${trashId} AND NOT EXISTS (
                 SELECT FROM file AS o
                 WHERE o.resource_id = f.resource_id AND o.path = f.path AND o.trash_id IS DISTINCT FROM f.trash_id)
             UNION
-            SELECT f.path FROM file AS f WHERE f.resource_id IN (SELECT resource_id FROM doomed)
+            SELECT f.file_id, f.path FROM file AS f WHERE f.resource_id IN (SELECT resource_id FROM doomed)
         )
         SELECT path AS name FROM last
         UNION SELECT regexp_replace(path, '^.*/', '') FROM last
+        UNION SELECT i.name FROM last INNER JOIN image AS i ON i.file_id = last.file_id
         UNION SELECT 'resource ' || label || ' of' FROM doomed`);
     return rows.map(({ name }) => name);
 }
