@@ -32,6 +32,17 @@ export type Receiver<Delivery> = (inbox: Inbox) => Promise<Delivery>;
 
 type AnyDelivery = StudyDelivery | ResourceDelivery | RecordsDelivery;
 
+/** The mark with which files that met this refusal can wait in the prearchive, if they can. */
+function holdMarkOf(error: unknown): 'hasConflict' | 'isOverQuota' | undefined {
+    if (error instanceof OverQuota) return 'isOverQuota';
+    if (error instanceof OtherBytes || error instanceof Withdrawn) return undefined;
+    return isProblem(error, 'conflict') || isProblem(error, 'notFound') ? 'hasConflict' : undefined;
+}
+
+function skipAll(files: readonly SealedInstance[], cause: Skipped['cause'], reason: string): Skipped[] {
+    return files.map((file) => ({ ...skip(file.name ?? '', reason, true), file, cause }));
+}
+
 async function commitStudies(
     sender: Sender,
     files: readonly SealedInstance[],
@@ -44,10 +55,8 @@ async function commitStudies(
         try {
             return await commit(sender, sent, alsoWrite);
         } catch (error) {
-            const isClash = isProblem(error, 'conflict') || isProblem(error, 'notFound');
-            const mark = error instanceof OverQuota ? 'isOverQuota' : isClash && 'hasConflict';
-            if (!holdsClashes || !mark || marks[mark] || error instanceof OtherBytes || error instanceof Withdrawn)
-                throw error;
+            const mark = holdMarkOf(error);
+            if (!holdsClashes || !mark || marks[mark]) throw error;
             marks[mark] = true;
             sent = files.map((file) => ({ ...file, target: { ...file.target, area: 'prearchive', ...marks } }));
         }
@@ -65,28 +74,19 @@ async function commitWhatFits(
     } catch (error) {
         if (!delivery.skipsClashes || !isProblem(error, 'conflict')) throw error;
         if (error instanceof Withdrawn) {
-            const [refused, rest] = [
-                files.filter((file) => error.files.has(file)),
-                files.filter((file) => !error.files.has(file)),
-            ];
-            const outcomes = refused.map((file): Skipped => ({
-                ...skip(file.name ?? '', error.message, true),
-                file,
-                cause: 'withdrawn',
-            }));
+            const refused = files.filter((file) => error.files.has(file));
+            const rest = files.filter((file) => !error.files.has(file));
+            const outcomes = skipAll(refused, 'withdrawn', error.message);
             return rest.length === 0 ? outcomes : [...outcomes, ...(await commitWhatFits(sender, rest, delivery))];
         }
-        if (files.length === 1) {
-            const cause = error instanceof OtherBytes ? 'otherBytes' : 'clash';
-            return files.map((file) => ({ ...skip(file.name ?? '', errorMessage(error), true), file, cause }));
-        }
+        if (files.length === 1)
+            return skipAll(files, error instanceof OtherBytes ? 'otherBytes' : 'clash', errorMessage(error));
         const first = await commitWhatFits(sender, files.slice(0, files.length >> 1), delivery);
         const rest = files.slice(files.length >> 1);
         const second = await commitWhatFits(sender, rest, delivery).catch((cause: unknown): Skipped[] => {
             // A refusal of the whole request would deny that the first half is stored.
             if (!(cause instanceof OverQuota) || first.every(({ state }) => state === 'skipped')) throw cause;
-            const reason = "The project's quota has no room for it.";
-            return rest.map((file) => ({ ...skip(file.name ?? '', reason, true), file, cause: 'overQuota' }));
+            return skipAll(rest, 'overQuota', "The project's quota has no room for it.");
         });
         return first.concat(second);
     }
