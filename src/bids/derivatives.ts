@@ -1,7 +1,8 @@
 /** Pipelines' results that are BIDS derivatives. */
 import { quoted } from '../common/text/strings.js';
+import { baseName } from '../common/uri.js';
 import { topmostRoots } from './imported/layout.js';
-import { DESCRIPTION_FILE, jsonBytes, parseFileName, baseName } from './paths.js';
+import { DESCRIPTION_FILE, jsonBytes, parseFileName } from './paths.js';
 import { BIDS_VERSION } from './top-files.js';
 import type { DatasetFile, HeldFile, SessionFacts } from './types.js';
 

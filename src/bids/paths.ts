@@ -31,10 +31,6 @@ export function subjectOf(path: string): string | undefined {
     return placeOf(path)?.subject ?? /\/sub-([A-Za-z0-9+]+)[_.][^/]*$/.exec(path)?.[1];
 }
 
-export function baseName(path: string): string {
-    return path.slice(path.lastIndexOf('/') + 1);
-}
-
 export interface FileName {
     entities: Map<string, string>;
     suffix: string;

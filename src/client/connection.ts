@@ -63,11 +63,6 @@ export interface Retrying {
     onRetry?: (reason: string, seconds: number) => void;
 }
 
-/** Escapes each value as one segment: path`/fornix/projects/${id}`. */
-export function path(parts: TemplateStringsArray, ...values: (string | number)[]): string {
-    return String.raw({ raw: parts }, ...values.map((value) => encodeURIComponent(value)));
-}
-
 function searchOf(query: Query = {}): string {
     const pairs = Object.entries(query).flatMap(([name, values]) =>
         [values ?? []].flat().map((value): [string, string] => [name, String(value)]),

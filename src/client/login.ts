@@ -1,6 +1,7 @@
 import { join } from 'node:path';
+import { path } from '../common/uri.js';
 import type { CurrentUser, IssuedToken, NewToken } from '../contract/accounts.js';
-import { Connection, hasStatus, jsonOf, path, type Retrying } from './connection.js';
+import { Connection, hasStatus, jsonOf, type Retrying } from './connection.js';
 import { readIfPresent, userFolder, writePrivate } from './folders.js';
 
 interface SavedLogins {

@@ -1,6 +1,7 @@
 import { Problem } from '../common/errors.js';
 import { isStorableText, quoted, splitLines } from '../common/text/strings.js';
 import { decodeText } from '../common/text/decode.js';
+import { baseName } from '../common/uri.js';
 import { isBlank } from '../tables/columns.js';
 import { toCode } from '../tables/sheet.js';
 import { readCsv } from './csv.js';
@@ -61,7 +62,7 @@ export function readMeasures(path: string, bytes: Uint8Array, labels: Labels = {
 }
 
 function identify(path: string): { format: Format; stem: string } | undefined {
-    const name = path.slice(path.lastIndexOf('/') + 1);
+    const name = baseName(path);
     const format = FORMATS.find(({ extension }) => name.toLowerCase().endsWith(extension));
     // Hidden files include the "._" twin that macOS adds to an archive for each real file.
     return format && !name.startsWith('.') ? { format, stem: name.slice(0, -format.extension.length) } : undefined;

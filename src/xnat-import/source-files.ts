@@ -5,6 +5,7 @@ import type { ReceivedFile } from '../archive/ingest/types.js';
 import type { Descriptors } from '../catalog/files/resources.js';
 import { Problem } from '../common/errors.js';
 import { parseFilePath } from '../common/file-path.js';
+import { decodeIfEscaped } from '../common/uri.js';
 import { fitFolderName } from './documents.js';
 import { PassingFault, pathOf, type Row, type XnatSource } from './source.js';
 
@@ -53,12 +54,7 @@ export function possiblePaths({ URI = '', Name }: Row, resourceId: string): [str
     const mark = marks.find((each) => URI.includes(each));
     if (mark === undefined) throw new Problem('unprocessable', 'XNAT lists a file with no address.');
     const plain = URI.slice(URI.indexOf(mark) + mark.length);
-    let decoded = plain;
-    try {
-        decoded = decodeURIComponent(plain);
-    } catch {
-        // A percent sign that starts no escape shows that nothing was escaped.
-    }
+    const decoded = decodeIfEscaped(plain);
     const [first = plain, ...others] = [...new Set([plain, decoded])].filter((path) => path.split('/').at(-1) === Name);
     return [first, ...others];
 }

@@ -4,6 +4,7 @@ import type { ResourceAddress } from '../../catalog/files/resources.js';
 import { linkInputs, type LinkSource } from '../../catalog/lineage/link.js';
 import { Problem } from '../../common/errors.js';
 import { parseFilePath } from '../../common/file-path.js';
+import { decodeIfEscaped } from '../../common/uri.js';
 import type { Database } from '../../database/database.js';
 import { readBody } from '../http/body.js';
 import { actorOf } from '../http/login.js';
@@ -14,20 +15,11 @@ import { descriptorsOf, OWNER_PATHS } from './owners.js';
 const API_ROOT = /^\/(data|REST)(\/archive)?(?=\/)/;
 const ORIGIN = /^https?:\/\/([^/]*)/i;
 
-/** A URI that was put into the query as it stood has lost one level of escapes, and may hold a bare `%`. */
-function decodeSegment(segment: string): string {
-    try {
-        return decodeURIComponent(segment);
-    } catch {
-        return segment;
-    }
-}
-
 const SOURCE_PATHS = OWNER_PATHS.map(({ paths, side }) => ({
     side,
     read: match<PathNames & { resource: string; path?: string[] }>(
         below(paths, '/resources/:resource{/files{/*path}}'),
-        { decode: decodeSegment, sensitive: true },
+        { decode: decodeIfEscaped, sensitive: true },
     ),
 }));
 

@@ -2,7 +2,8 @@
 import { Problem } from '../../common/errors.js';
 import { quotePath } from '../../common/file-path.js';
 import { groupBy } from '../../common/group-by.js';
-import { baseName, byPath, DATATYPES, DESCRIPTION_FILE, parseFileName, placeOf, subjectOf } from '../paths.js';
+import { baseName } from '../../common/uri.js';
+import { byPath, DATATYPES, DESCRIPTION_FILE, parseFileName, placeOf, subjectOf } from '../paths.js';
 
 export interface ImportedScan<File> {
     /** From its datatype and name, so that it is the same when the dataset is sent again. */

@@ -1,6 +1,7 @@
 /** The files that a visit's converted scans become. */
 import { Problem } from '../../common/errors.js';
-import { baseName, jsonBytes, placeOf } from '../paths.js';
+import { baseName } from '../../common/uri.js';
+import { jsonBytes, placeOf } from '../paths.js';
 import { writeTsv } from '../tsv.js';
 import { BIDS_RESOURCE, type DatasetFile, type ScanFacts, type SessionFacts, type Sidecar } from '../types.js';
 import { aslContextOf, type NamedImage, nameImages, whyNotAcquired } from './images.js';

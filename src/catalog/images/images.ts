@@ -1,4 +1,5 @@
 import sql, { empty, type Sql } from 'sql-template-tag';
+import { baseName } from '../../common/uri.js';
 import type { Queryable } from '../../database/database.js';
 import type { Actor } from '../access.js';
 import { FILE_COLUMNS, type StoredFile } from '../files/files.js';
@@ -119,7 +120,7 @@ export async function findCompanion(
 ): Promise<StoredFile | undefined> {
     const stem = image.path.replace(/\.(mnc|nii)(\.gz)?$/i, '');
     const paths = endings.map((ending) => stem + ending);
-    const names = paths.map((path) => path.slice(path.lastIndexOf('/') + 1));
+    const names = paths.map(baseName);
     const [file] = await db.query<StoredFile>(sql`
         SELECT ${FILE_COLUMNS}
         FROM resource AS r

@@ -1,4 +1,5 @@
 import sql, { type Sql } from 'sql-template-tag';
+import { baseName } from '../../common/uri.js';
 import { RANK } from '../access.js';
 import { type DataType, FOREIGN_TYPE } from '../data-types/definitions.js';
 import {
@@ -130,7 +131,7 @@ function namedValueColumn(
     part: NamedValues,
     path: string,
 ): Column | undefined {
-    const textStep = textStepOf(part.path.slice(part.path.lastIndexOf('/') + 1));
+    const textStep = textStepOf(baseName(part.path));
     const step = pathBelow(part.path, path)?.toLowerCase();
     if (step !== 'name' && step !== textStep.toLowerCase()) return undefined;
     const pattern = `(?i)^${part.path}\\[name=(.*)\\]/${textStep}$`;

@@ -1,6 +1,7 @@
 import sql from 'sql-template-tag';
 import { Problem } from '../../common/errors.js';
 import { MAX_LABEL_LENGTH } from '../../common/limits.js';
+import { numbered } from '../../common/numbered-labels.js';
 import { RUN_RESOURCES } from '../../common/runs.js';
 import type { Job, RunFacts } from '../../contract/runs.js';
 import type { Transaction } from '../../database/database.js';
@@ -29,7 +30,7 @@ async function freeLabel(
     const end = `_${pipeline}_${version}${hasFailed ? '_failed' : ''}`.replace(/[^\w-]/g, '_');
     const stem = session.label.slice(0, MAX_LABEL_LENGTH - end.length - 8) + end;
     for (let number = 1; ; number++) {
-        const label = number === 1 ? stem : `${stem}_${number}`;
+        const label = numbered(stem, number);
         const taken = await tx.query(sql`
             SELECT FROM experiment_project_rel WHERE project_id = ${session.projectId} AND label = ${label} AND trash_id IS NULL`);
         if (taken.length === 0) return label;

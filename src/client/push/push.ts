@@ -1,9 +1,10 @@
 import { resolve } from 'node:path';
 import { quotePath } from '../../common/file-path.js';
 import { MAX_COMPARED_FILES } from '../../common/limits.js';
+import { path } from '../../common/uri.js';
 import type { ImportReport } from '../../contract/deidentify.js';
 import type { Comparison, FileStates } from '../../contract/uploads.js';
-import { type Connection, hasStatus, jsonOf, path, type Query } from '../connection.js';
+import { type Connection, hasStatus, jsonOf, type Query } from '../connection.js';
 import { portionsOf } from '../portions.js';
 import { sizeOf } from '../pull/pull.js';
 import type { Watcher } from '../watcher.js';

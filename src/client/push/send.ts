@@ -4,7 +4,8 @@ import { readdir, rename, rm } from 'node:fs/promises';
 import type { IncomingHttpHeaders } from 'node:http';
 import { join, parse } from 'node:path';
 import { BYTES_A_PATCH, UPLOAD_HEADER, UPLOADS_PATH } from '../../common/uploads.js';
-import { type Connection, hasStatus, jsonOf, path, type Query, RemoteError, type Request } from '../connection.js';
+import { baseName, path } from '../../common/uri.js';
+import { type Connection, hasStatus, jsonOf, type Query, RemoteError, type Request } from '../connection.js';
 import { readIfPresent, userFolder, writePrivate } from '../folders.js';
 import type { Meter, Watcher } from '../watcher.js';
 import type { Bundle } from './bundle.js';
@@ -68,7 +69,7 @@ async function beginUpload(connection: Connection, bundle: Bundle, note: string 
     if (earlier) return earlier;
     const headers = { 'Upload-Length': bundle.byteCount };
     const { location = '' } = await connection.retrying(() => tus(connection, 'POST', '', { headers }));
-    const id = location.slice(location.lastIndexOf('/') + 1);
+    const id = baseName(location);
     // A cluster's nodes may have no home to write to. The upload then resumes only within this process.
     if (note) await writePrivate(note, `${bundle.digest} ${id}`).catch(() => undefined);
     return id;

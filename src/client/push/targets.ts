@@ -1,5 +1,6 @@
 import { parseFilePath } from '../../common/file-path.js';
-import { type Connection, path } from '../connection.js';
+import { decodeIfEscaped, path } from '../../common/uri.js';
+import { type Connection } from '../connection.js';
 
 export interface ResourceUri {
     /** Escaped, from `/data` to the resource's owner or side. */
@@ -9,20 +10,11 @@ export interface ResourceUri {
     folder: string;
 }
 
-/** A URI that was copied from a listing has only some characters escaped, and may hold a bare `%`. */
-function decodeSegment(segment: string): string {
-    try {
-        return decodeURIComponent(segment);
-    } catch {
-        return segment;
-    }
-}
-
 /** Takes it with or without the server's address and `/data`, and with or without a folder after `files`. */
 export function parseResourceUri(given: string, serverUrl: string): ResourceUri {
     const uri = given.startsWith(`${serverUrl}/`) ? given.slice(serverUrl.length) : given;
     if (/^https?:/i.test(uri)) throw new Error(`That URI is not on ${serverUrl}, where you are logged in.`);
-    const segments = uri.split('/').filter(Boolean).map(decodeSegment);
+    const segments = uri.split('/').filter(Boolean).map(decodeIfEscaped);
     if (segments[0] === 'data' || segments[0] === 'REST') segments.shift();
     if (segments[0] === 'archive') segments.shift();
     // Kinds and names alternate, so a subject that is called "resources" misleads nobody.

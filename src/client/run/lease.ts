@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Connection, hasStatus, path, type Query } from '../connection.js';
+import { path } from '../../common/uri.js';
+import { type Connection, hasStatus, type Query } from '../connection.js';
 
 /** Other runners learn this soon that the holder is alive, and need not stay to take over. */
 const MOST_SECONDS_BETWEEN_RENEWALS = 5;

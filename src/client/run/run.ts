@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { errorMessage } from '../../common/errors.js';
+import { path } from '../../common/uri.js';
 import type { DueList } from '../../contract/runs.js';
-import { type Connection, path, type Query } from '../connection.js';
+import { type Connection, type Query } from '../connection.js';
 import { Lease } from './lease.js';
 import { type Runner, runSession, type SessionOutcome } from './session.js';
 

@@ -1,6 +1,6 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { impliedVr, tagOf } from './dictionary.js';
-import { LONG_VRS } from './is-dicom.js';
+import { encodeElement } from './element-writer.js';
 import { EXPLICIT_LITTLE_ENDIAN } from './transfer-syntax.js';
 
 /** Text, numbers, binary data such as pixels, or the items of a sequence. */
@@ -48,8 +48,9 @@ function encodeElements(attributes: Attributes): Buffer[] {
         .flatMap(([key, given]) => (given === undefined ? [] : [{ tag: tagOf(key), given }]))
         .sort((first, second) => first.tag - second.tag)
         .map(({ tag, given }) => {
-            if (typeof given === 'object' && 'vr' in given) return encodeElement(tag, given.vr, given.value);
-            return encodeElement(tag, chooseVr(tag, attributes), given);
+            const { vr, value } =
+                typeof given === 'object' && 'vr' in given ? given : { vr: chooseVr(tag, attributes), value: given };
+            return encodeElement(tag, vr, encodeValue(vr, value), { explicit: true, bigEndian: false });
         });
 }
 
@@ -57,18 +58,6 @@ function chooseVr(tag: number, attributes: Attributes): string {
     const vr = impliedVr(tag);
     if (vr === 'US or SS') return attributes.PixelRepresentation === 1 ? 'SS' : 'US';
     return tag === tagOf('PixelData') && Number(attributes.BitsAllocated) <= 8 ? 'OB' : vr;
-}
-
-function encodeElement(tag: number, vr: string, value: Value): Buffer {
-    const bytes = encodeValue(vr, value);
-    const padding = Buffer.alloc(bytes.length % 2, ['UI', 'OB', 'OW', 'UN'].includes(vr) ? 0 : ' ');
-    const header = Buffer.alloc(LONG_VRS.has(vr) ? 12 : 8);
-    header.writeUInt16LE(tag >>> 16, 0);
-    header.writeUInt16LE(tag & 0xffff, 2);
-    header.write(vr, 4, 'latin1');
-    if (LONG_VRS.has(vr)) header.writeUInt32LE(bytes.length + padding.length, 8);
-    else header.writeUInt16LE(bytes.length + padding.length, 6);
-    return Buffer.concat([header, bytes, padding]);
 }
 
 function encodeValue(vr: string, value: Value): Buffer {

@@ -1,3 +1,5 @@
+export { path } from '../../common/uri.js';
+
 export type Query = Record<string, string | number | boolean | undefined>;
 
 /** A refusal, with the server's reason as its message. Status 0 means that no answer came. */
@@ -29,11 +31,6 @@ export const APP_HEADERS = { 'X-Requested-With': 'Fornix' };
 
 /** Tells the shell, through the event `ended`, that the login is no longer good. */
 export const loginEvents = new EventTarget();
-
-/** Escapes each value as one segment: path`/data/projects/${id}`. */
-export function path(parts: TemplateStringsArray, ...values: (string | number)[]): string {
-    return String.raw({ raw: parts }, ...values.map((value) => encodeURIComponent(value)));
-}
 
 /** Escapes a stored file's path, and keeps its slashes. */
 export function escapeFilePath(filePath: string): string {

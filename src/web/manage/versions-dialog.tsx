@@ -1,5 +1,6 @@
 import { RotateCcw } from 'lucide-react';
 import type { ReactNode } from 'react';
+import { baseName } from '../../common/uri.js';
 import type { FileVersion, ResourceSummary } from '../../contract/files.js';
 import { useChange, useGet } from '../client/queries.js';
 import { path, request } from '../client/request.js';
@@ -15,7 +16,7 @@ import {
     Loaded,
     Table,
 } from '../kit/index.js';
-import { baseName, DownloadButtons } from '../transfers/download-buttons.js';
+import { DownloadButtons } from '../transfers/download-buttons.js';
 
 const DIGEST_SHOWN = 12;
 

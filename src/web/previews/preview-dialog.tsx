@@ -1,11 +1,12 @@
 import { useQuery } from '@tanstack/react-query';
 import { ImageOff } from 'lucide-react';
 import { lazy, type ReactNode, Suspense, useState } from 'react';
+import { baseName } from '../../common/uri.js';
 import type { ReportLink, ResourceSummary } from '../../contract/files.js';
 import { escapeFilePath, path, request, requestJson } from '../client/request.js';
 import { Button, Dialog, EmptyState, Loaded, Loading, useUrlState } from '../kit/index.js';
 import { fileUri, isFilePath } from '../sessions/images.js';
-import { baseName, DownloadButtons } from '../transfers/download-buttons.js';
+import { DownloadButtons } from '../transfers/download-buttons.js';
 import { type PreviewKind, previewKindOf } from './kinds.js';
 import './previews.css';
 

@@ -1,5 +1,6 @@
 import { ChevronDown, ChevronRight, Eye } from 'lucide-react';
 import { type ReactNode, useState } from 'react';
+import { baseName } from '../../common/uri.js';
 import type { FileRow, ResourceSummary } from '../../contract/files.js';
 import type { Paged } from '../../contract/query.js';
 import { useGet } from '../client/queries.js';
@@ -20,7 +21,7 @@ import {
 import { FileMenu, PartMenu } from '../manage/menus.js';
 import { previewKindOf } from '../previews/kinds.js';
 import { PreviewDialog, usePreview } from '../previews/preview-dialog.js';
-import { baseName, DownloadButtons } from '../transfers/download-buttons.js';
+import { DownloadButtons } from '../transfers/download-buttons.js';
 import { SelectionBar, selectionColumn, useSelection, withEach, ZipButtons } from '../transfers/selection.js';
 import { fileUri } from './images.js';
 import { VerdictMark } from './marks.js';

@@ -2,10 +2,6 @@ import { Download } from 'lucide-react';
 import type { ReactNode } from 'react';
 import { CopyCurl, DownloadLink } from '../kit/index.js';
 
-export function baseName(filePath: string): string {
-    return filePath.slice(filePath.lastIndexOf('/') + 1);
-}
-
 /** A download, and the curl line that does the same. */
 export function DownloadButtons({ url, name, of }: { url: string; name: string; of: string }): ReactNode {
     return (
