@@ -3,7 +3,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFile, realpath } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
 import { startProject } from '../faults/model.js';
 import { childrenOf, postmasterOf, startServer } from '../faults/real-server.js';
@@ -31,7 +31,7 @@ interface Call {
 async function trace(pids: number[], traceFile: string): Promise<() => Promise<unknown>> {
     // The question mark spares a call that this architecture does not have.
     const names = [...new Set([...WRITES, ...SYNCS, ...NAMINGS, ...MKDIRS, ...SENDS])].map((name) => `?${name}`);
-    const options = ['-f', '-y', '-s', '4000', '-o', traceFile, '-e', `trace=${names}`, '-p', pids.join()];
+    const options = ['-f', '-y', '-s', '40000', '-o', traceFile, '-e', `trace=${names}`, '-p', pids.join()];
     const strace = spawn('strace', options, { stdio: ['ignore', 'ignore', 'pipe'] });
     const exited = once(strace, 'exit');
     let messages = '';
@@ -63,12 +63,12 @@ const among = (calls: Call[], names: string[]) => calls.filter(({ name }) => nam
 
 function expectDurable(calls: Call[], blobs: string[], answer: Call): void {
     const before = calls.filter(({ start }) => start < answer.start);
-    // Jobs commit too, so the request's own connection is found by its audit row.
-    const audit = among(before, SENDS).findLast(
-        ({ file, text }) => file?.startsWith('socket:') && /file\.upload|session\.import/.test(text),
+    // Jobs commit too, so the request's own connection is found by the statement that claims a blob.
+    const claim = among(before, SENDS).findLast(
+        ({ file, text }) => file?.startsWith('socket:') && text.includes(basename(blobs[0])),
     );
     const commit = among(before, SENDS).find(
-        ({ file, text, start }) => file === audit?.file && start >= audit.start && text.includes('COMMIT'),
+        ({ file, text, start }) => file === claim?.file && start >= claim.start && text.includes('COMMIT'),
     );
     expect(commit, 'a COMMIT before the answer').toBeDefined();
     const isSynced = (paths: string[], after: Call) =>
