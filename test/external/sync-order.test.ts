@@ -30,7 +30,9 @@ interface Call {
 /** Follows running processes, with their threads and new children. Gives the function that ends it. */
 async function trace(pids: number[], traceFile: string): Promise<() => Promise<unknown>> {
     // The question mark spares a call that this architecture does not have.
-    const names = [...new Set([...WRITES, ...SYNCS, ...NAMINGS, ...MKDIRS, ...SENDS])].map((name) => `?${name}`);
+    const names = [...new Set([...WRITES, ...SYNCS, ...NAMINGS, ...MKDIRS, ...SENDS, 'recvfrom'])].map(
+        (name) => `?${name}`,
+    );
     const options = ['-f', '-y', '-s', '40000', '-o', traceFile, '-e', `trace=${names}`, '-p', pids.join()];
     const strace = spawn('strace', options, { stdio: ['ignore', 'ignore', 'pipe'] });
     const exited = once(strace, 'exit');
@@ -64,7 +66,7 @@ const among = (calls: Call[], names: string[]) => calls.filter(({ name }) => nam
 function expectDurable(calls: Call[], blobs: string[], answer: Call): void {
     const before = calls.filter(({ start }) => start < answer.start);
     // Jobs commit too, so the request's own connection is found by the statement that claims a blob.
-    const claim = among(before, SENDS).findLast(
+    const claim = among(before, WRITES).findLast(
         ({ file, text }) => file?.startsWith('socket:') && text.includes(basename(blobs[0])),
     );
     const commit = among(before, SENDS).find(
@@ -87,8 +89,9 @@ function expectDurable(calls: Call[], blobs: string[], answer: Call): void {
         expect(!mkdir || isSynced([dirname(dirname(blob))], mkdir), "a new folder's name is synced").toBe(true);
     }
 
+    const backend = among(before, ['recvfrom']).findLast(({ text }) => text.includes(basename(blobs[0])));
     const receipt = among(before, ['sendto']).find(
-        ({ text, start }) => start > commit.start && text.includes('COMMIT\\0Z'),
+        ({ file, text, start }) => file === backend?.file && start > commit.start && text.includes('COMMIT\\0Z'),
     );
     expect(receipt, "the database's receipt").toBeDefined();
     const inWal = ({ file, start, end }: Call) =>
