@@ -40,6 +40,7 @@ export async function parseDicom(
         }
     }
 
+    // A file that is still in memory is written out only if its header cannot be read there.
     const sources: (Source | LocalArchive)[] = [];
     for (const source of given) {
         if ('path' in source) {
@@ -51,7 +52,7 @@ export async function parseDicom(
         if (header && 'instance' in header) files.push({ ...source, ...header });
         else sources.push({ ...source, blob: await workspace.spool(source.blob) });
     }
-    // Headers come first, so that the usual request of one DICOM file has it opened only once.
+    // Headers come first, so that a DICOM file is opened only once.
     const loose = sources.filter((source): source is Source => 'blob' in source && !source.blob.isArchive);
     const headers = new Map((await readHeaders(archive.imaging, loose, budget)).map((file) => [file.blob, file]));
     progress?.passed(loose.length);

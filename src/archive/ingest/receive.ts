@@ -41,7 +41,10 @@ export function inboxOf(workspace: Workspace): Inbox {
     }
     return {
         receive: (bytes, options) => receiveBy((test) => workspace.stageUnless(test, bytes), options?.keepsArchives),
-        receiveLone: (bytes) => receiveBy((test) => workspace.holdUnless(test, bytes)),
+        async receiveLone(bytes) {
+            const file = await receiveBy((test) => workspace.holdUnless(test, bytes));
+            return file.isArchive ? { ...(await workspace.spool(file)), isArchive: true } : file;
+        },
     };
 }
 

@@ -1,5 +1,6 @@
 // Most requests of a scanner, and of a script that sends file by file, add new instances to a series that is stored.
-// This does that in one statement, which takes a third off the time of a C-STORE. It knows only the plain case, and leaves every other to the general way.
+// This does that in one statement, which takes a third off the time of a C-STORE. It knows only the plain case, and
+// leaves every other to the general way.
 import sql, { type Sql } from 'sql-template-tag';
 import type { Transaction } from '../../database/database.js';
 import type { StagedBlob } from '../../store/types.js';
