@@ -12,7 +12,7 @@ const EXCLUSIONS: Record<Exclusion, string> = {
 const ASSESSORS_SHOWN = 50;
 
 function runName({ pipeline, version }: Omit<RunChoice, 'code'>): string {
-    return `${pipeline ?? 'An unnamed pipeline'} ${version ?? '(no version)'}`;
+    return `${pipeline ?? 'an unnamed pipeline'} ${version ?? '(no version)'}`;
 }
 
 /** Whether a query that names this source's pipeline and version would get none of the others. */
