@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { connect, createServer, type Socket } from 'node:net';
 import { inject } from 'vitest';
+import { startArchive } from '../support/archive.js';
 
 export type Fate = 'pass' | 'cut' | 'cutAnswer' | 'diskFull';
 
@@ -33,7 +34,7 @@ async function* statementsOf(socket: Socket): AsyncGenerator<{ bytes: Buffer; is
 }
 
 /** Stands between an archive and the tests' PostgreSQL, on loopback, and lets a test decide what gets through. */
-export async function startDatabaseProxy() {
+async function startDatabaseProxy() {
     const postgres = inject('postgres');
     const links = new Set<{ isSilent: boolean; sockets: Socket[] }>();
     let isFrozen = false;
@@ -82,4 +83,11 @@ export async function startDatabaseProxy() {
         },
     };
     return proxy;
+}
+
+/** An archive behind such a proxy. Unless asked to, it runs no jobs, whose statements would pass for a test's own. */
+export async function startProxiedArchive({ runsJobs = false } = {}) {
+    const proxy = await startDatabaseProxy();
+    const fornix = await startArchive({}, { postgres: proxy.postgres, runsJobs });
+    return { fornix, proxy, stop: () => fornix.stop().finally(proxy.stop) };
 }

@@ -7,23 +7,18 @@ import { resolveTarget } from '../../src/archive/ingest/route.js';
 import { makeUid } from '../../src/imaging/dicom/write.js';
 import { newProject, send, slice } from '../import/studies.js';
 import { stageBytes } from '../store/helpers.js';
-import { startArchive } from '../support/archive.js';
 import { sha256 } from '../support/bytes.js';
 import { blobOf } from '../support/files.js';
-import { startDatabaseProxy } from './database-proxy.js';
+import { startProxiedArchive } from './database-proxy.js';
 
 const SOON = { timeout: 20_000, interval: 2 };
-let fornix, proxy;
+let fornix, proxy, stop;
 
 beforeAll(async () => {
-    proxy = await startDatabaseProxy();
-    fornix = await startArchive({}, { postgres: proxy.postgres, runsJobs: false });
+    ({ fornix, proxy, stop } = await startProxiedArchive());
 });
 
-afterAll(async () => {
-    await fornix.stop();
-    proxy.stop();
-});
+afterAll(() => stop());
 
 async function removeOrphans(connectionsInUse: number): Promise<void> {
     const pool = fornix.archive.db.writerPool;

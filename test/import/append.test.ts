@@ -1,21 +1,16 @@
 // A lone new instance of a stored series has a short way into the catalog. It must end as the general way does.
 import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
 import { removeReleasedBlobs } from '../../src/archive/cleanup.js';
-import { startDatabaseProxy } from '../faults/database-proxy.js';
-import { startArchive } from '../support/archive.js';
+import { startProxiedArchive } from '../faults/database-proxy.js';
 import { filesByScan, newProject, send, slice } from './studies.js';
 
-let fornix, proxy;
+let fornix, proxy, stop;
 
 beforeAll(async () => {
-    proxy = await startDatabaseProxy();
-    fornix = await startArchive({}, { postgres: proxy.postgres, runsJobs: false });
+    ({ fornix, proxy, stop } = await startProxiedArchive());
 });
 
-afterAll(async () => {
-    await fornix.stop();
-    proxy.stop();
-});
+afterAll(() => stop());
 
 const append = (project, bytes, client = fornix.admin) => send(client, `project=${project}&overwrite=append`, bytes);
 const begin = async (project, study) => (await append(project, slice(1, { study })).expect(200)).body.sessions[0].URI;

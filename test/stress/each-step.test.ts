@@ -5,10 +5,9 @@ import type { ServerResponse } from 'node:http';
 import { isDeepStrictEqual } from 'node:util';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { removeReleasedBlobs } from '../../src/archive/cleanup.js';
-import { startArchive } from '../support/archive.js';
 import { beginPut, filesIn } from '../support/files.js';
 import { checkDisk } from '../faults/check-archive.js';
-import { type Fate, startDatabaseProxy } from '../faults/database-proxy.js';
+import { type Fate, startProxiedArchive } from '../faults/database-proxy.js';
 import { systemError, watchFileCalls } from '../faults/failing-disk.js';
 import { modelArchive } from '../faults/modelled-archive.js';
 import { bytesOf } from '../faults/samples.js';
@@ -18,21 +17,17 @@ const R = '/data/projects/P/experiments/a/resources/R';
 const LARGE = 15;
 const ignore = () => undefined;
 
-let fornix, proxy, model;
+let fornix, proxy, stop, model;
 let response: ServerResponse;
 subscribe('http.server.request.start', (message) => (response = message.response));
 
 beforeAll(async () => {
-    proxy = await startDatabaseProxy();
     // The statements of jobs would be counted among the operation's, so the tests run the removal of blobs themselves.
-    fornix = await startArchive({}, { postgres: proxy.postgres, runsJobs: false });
+    ({ fornix, proxy, stop } = await startProxiedArchive());
     model = await modelArchive(fornix);
 });
 
-afterAll(async () => {
-    await fornix.stop();
-    proxy.stop();
-});
+afterAll(() => stop());
 
 function watchStatements(decide: (statement: string) => Fate | Promise<Fate>) {
     proxy.decide = decide;

@@ -1,17 +1,15 @@
 // These mostly wait, so they run side by side, each with an archive of its own.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, it } from 'vitest';
-import { startArchive } from '../support/archive.js';
-import { startDatabaseProxy } from '../faults/database-proxy.js';
+import { startProxiedArchive } from '../faults/database-proxy.js';
 import { modelArchive } from '../faults/modelled-archive.js';
 
 const SLOW = { timeout: 240_000 };
 const upload = (content) => ({ type: 'upload', session: 0, file: ['x.txt', content], overwrite: true });
 
 async function archiveBehindProxy(onTestFinished) {
-    const proxy = await startDatabaseProxy();
-    const fornix = await startArchive({}, { postgres: proxy.postgres });
-    onTestFinished(() => fornix.stop().finally(proxy.stop));
+    const { fornix, proxy, stop } = await startProxiedArchive({ runsJobs: true });
+    onTestFinished(stop);
     const model = await modelArchive(fornix);
     for (const step of [{ type: 'create', label: 'a' }, upload(1)]) await model.perform(step);
     /** Sends an overwrite, and strikes when it holds the session's lock. Gives its status. */
