@@ -101,8 +101,11 @@ function statementsOf(client: pg.PoolClient, begun: Promise<void>, isOver: () =>
         });
         running.catch(() => undefined);
         const answer = (unanswered ?? begun).then(() => running);
-        const forget = (): void => void (unanswered === answer && (unanswered = undefined));
-        (unanswered = answer).then(forget, forget);
+        const forget = (): void => {
+            if (unanswered === answer) unanswered = undefined;
+        };
+        unanswered = answer;
+        answer.then(forget, forget);
         return answer;
     }
 

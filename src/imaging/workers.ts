@@ -174,8 +174,9 @@ export class ImagingWorkers {
     }
 
     /**
-     * For a file that has just arrived, or been written and so lies in memory. An ordinary header takes less of the event loop to
-     * read than to ask a thread for. Whatever is long, packed or at fault gives nothing, and is for a thread to judge.
+     * For a file that has just arrived, or been written and so lies in memory. An ordinary header takes less of the
+     * event loop to read than to ask a thread for. Whatever is long, packed or at fault gives nothing, and is for a
+     * thread to judge.
      */
     async readInstanceInline(file: string | readonly Uint8Array[]): Promise<InstanceReading | undefined> {
         try {

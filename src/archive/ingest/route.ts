@@ -83,10 +83,11 @@ async function routeStudy(
     const said = readComments(lead);
     const { subject = said.subject, session = said.session, visit = said.visit } = unassigned;
     const wanted = { ...unassigned.unrouted, project: said.project, subject, session, visit };
-    const chosen = await chooseProject(db, actor, lead, wanted);
+    const found = await chooseProject(db, actor, lead, wanted);
+    const chosen = found && isWritable(found) ? found : undefined;
     const inChosen = (labels: Labels): StudyTarget => {
         checkLabels(labels);
-        if (!chosen || !isWritable(chosen)) return targetOf(wanted);
+        if (!chosen) return targetOf(wanted);
         const { prearchiveCode, secret, ...project } = chosen;
         return { ...targetOf({ ...wanted, ...labels }, { project, prearchiveCode }), keepsBytes: secret === null };
     };
@@ -95,7 +96,7 @@ async function routeStudy(
     } catch (error) {
         // A label was mistyped at the scanner. The study must not be refused for that.
         if (!isProblem(error, 'invalid') && !isProblem(error, 'expectationFailed')) throw error;
-        if (!chosen || !isWritable(chosen) || chosen.secret === null) return unassigned;
+        if (!chosen || chosen.secret === null) return unassigned;
         // Under Unassigned it would be stored with the patient's name, though its project is known.
         const fit = (label?: string): string | undefined => (!label || isLabel(label) ? label : asLabel(label));
         const target = inChosen({ subject: fit(subject), session: fit(session), visit: fit(visit) });
